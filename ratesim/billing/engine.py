@@ -16,7 +16,7 @@ from ratesim.billing.pricing import Priced, apply_prices
 from ratesim.billing.statement import statement
 from ratesim.billing.tables import bill_table, line_table
 from ratesim.errors import InputError, choose_from, warn
-from ratesim.inputs.loads import Loads
+from ratesim.inputs.loads import Loads, borrow
 from ratesim.inputs.market import Market
 from ratesim.output import table_writer
 from ratesim.tariff.library import TariffLike, load_tariff
@@ -91,7 +91,7 @@ def _bill_chunk(
     billers: list[Biller], keep: Callable[[BilledChunk], T], chunk: Loads
 ) -> tuple[T, Notes, pl.DataFrame]:
     """A customer that any tariff refuses is left out of all, so that their results stay comparable."""
-    in_memory = Loads(chunk.customers, chunk.timeline, chunk.read())
+    in_memory = Loads(chunk.customers, chunk.timeline, borrow(chunk))
     measured = [biller.measure(in_memory) for biller in billers]
     refused = pl.concat([own.set_aside for own in measured])
     if refused.height and len(billers) > 1:

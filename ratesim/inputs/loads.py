@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 import polars as pl
@@ -60,9 +60,15 @@ class Block:
     def read(self) -> "Block":
         return self
 
+    chunk_readings: ClassVar[int] = 2 * CHUNK_READINGS
+    """A chunk of a block is only a view, so it may be larger."""
+
 
 class Source(Protocol):
-    """Where readings come from. It must pickle, and `take` must not read."""
+    """Where readings come from. It must pickle, and `take` must not read.
+
+    It may have `chunk_readings`, the size of chunk that suits it, and `lend`: see `borrow`.
+    """
 
     def take(self, rows: Rows) -> "Source": ...
 
@@ -155,9 +161,8 @@ class Loads:
 
     @property
     def chunk_size(self) -> int:
-        """The customers in a chunk by default. A chunk of loads in memory is only a view, so it is larger."""
-        readings = CHUNK_READINGS * (2 if isinstance(self.source, Block) else 1)
-        return max(1, readings // self.timeline.count)
+        """The customers in a chunk by default."""
+        return max(1, getattr(self.source, "chunk_readings", CHUNK_READINGS) // self.timeline.count)
 
     def chunks(self, size: int | None = None) -> Iterator["Loads"]:
         """Consecutive groups of `size` customers. Nothing is read until a chunk's `read` is called."""
@@ -202,6 +207,11 @@ class _Changed:
 
     def read(self) -> Block:
         return self.change(self.parent)
+
+
+def borrow(loads: Loads) -> Block:
+    """`Loads.read` for a caller that changes nothing, so that a source need not copy what it holds."""
+    return getattr(loads.source, "lend", loads.source.read)()
 
 
 def customer_table(table: pl.DataFrame) -> pl.DataFrame:

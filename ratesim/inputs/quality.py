@@ -5,27 +5,17 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ratesim.inputs.loads import Loads
+from ratesim.inputs.loads import Block, Loads
+from ratesim.inputs.survey import SPIKE_RATIO, survey
 
-SPIKE_RATIO = 5
-"""A spike is more than this many times the 99th percentile of the customer's intervals that are not zero."""
+_AMOUNTS = ("import_kwh", "export_kwh", "generation_kwh", "peak_kw", "missing_hours")
+_COUNTS = ("gaps", "spikes", "known", "first", "last")
 
+MEASURES = np.dtype([(name, np.float64) for name in _AMOUNTS] + [(name, np.int64) for name in _COUNTS])
+"""What a customer's kWh show, whatever file they came from. Generation that is not known is NaN.
 
-class Measures(NamedTuple):
-    """What a customer's kWh show, whatever file they came from."""
-
-    import_kwh: float
-    export_kwh: float
-    generation_kwh: float | None
-    peak_kw: float
-    gaps: int
-    missing_hours: float
-    spikes: int
-    known: int
-    """Intervals that have a reading."""
-    first: int
-    last: int
-    """The first and the last of them."""
+`known` counts the intervals that have a reading, of which `first` and `last` are the first and the last.
+"""
 
 
 class Origin(NamedTuple):
@@ -57,61 +47,53 @@ _FIRST = (
 )
 
 
-def measure(
-    imported: np.ndarray, exported: np.ndarray | None, generated: np.ndarray | None, hours: float
-) -> Measures:
-    """Measure one row of a block, whose intervals last `hours`."""
-    total, first, last, gaps = float(imported.sum()), 0, len(imported) - 1, 0
-    if total != total:
-        rows = np.flatnonzero(~np.isnan(imported))
-        if not len(rows):
-            return Measures(0.0, 0.0, None, 0.0, 0, 0.0, 0, 0, 0, 0)
-        imported, exported, generated = (
-            imported[rows],
-            *(None if kwh is None else kwh[rows] for kwh in (exported, generated)),
-        )
-        total, first, last, gaps = (
-            float(imported.sum()),
-            int(rows[0]),
-            int(rows[-1]),
-            int(np.count_nonzero(np.diff(rows) > 1)),
-        )
-    peak, known = float(imported.max()), len(imported)
-    export_kwh = 0.0 if exported is None else float(exported.sum())
-    generation_kwh = None if generated is None else float(generated.sum())
-    missing_hours = (last + 1 - first - known) * hours
-    spikes = _spikes(imported, peak) if peak * known > SPIKE_RATIO * total else 0
-    return Measures(
-        total, export_kwh, generation_kwh, peak / hours, int(gaps), missing_hours, spikes, known, first, last
+def measure(block: Block, hours: float, imports: np.ndarray | None = None) -> np.ndarray:
+    """The `MEASURES` of each row of a block whose intervals last `hours`, given any survey of its imports."""
+    seen = survey(block.import_kwh) if imports is None else imports
+    found, known = np.zeros(len(seen), MEASURES), seen["known"]
+    found["import_kwh"], found["peak_kw"], found["generation_kwh"] = (
+        seen["total"],
+        seen["peak"] / hours,
+        np.nan,
     )
+    for name in ("gaps", "known", "first", "last"):
+        found[name] = seen[name]
+    found["missing_hours"] = np.where(known, seen["last"] + 1 - seen["first"] - known, 0) * hours
+    for name, kwh in (("export_kwh", block.export_kwh), ("generation_kwh", block.generation_kwh)):
+        if kwh is not None:
+            read = kwh if (known == kwh.shape[1]).all() else np.where(np.isnan(block.import_kwh), 0.0, kwh)
+            found[name] = np.where(known, read.sum(axis=1), found[name])
+    # Few rows need their percentile: not those whose mean, or over 1% of whose readings, is near their peak.
+    peaky = seen["peak"] / SPIKE_RATIO > seen["total"] / np.maximum(known, 1)
+    for row in np.flatnonzero(peaky & (seen["near_peak"] <= 0.01 * known + 1)).tolist():
+        kwh = block.import_kwh[row]
+        usual = np.quantile(kwh[kwh > 0], 0.99, method="lower")
+        found["spikes"][row] = np.count_nonzero(kwh > SPIKE_RATIO * usual)
+    return found
 
 
-def _spikes(kwh: np.ndarray, peak: float) -> int:
-    if np.count_nonzero(kwh >= peak / SPIKE_RATIO) > 0.01 * len(kwh) + 1:
-        return 0
-    return int(np.count_nonzero(kwh > SPIKE_RATIO * np.quantile(kwh[kwh > 0], 0.99, method="lower")))
-
-
-def quality_table(ids: list[str], measures: list[Measures], origins: list[Origin], zone: str) -> pl.DataFrame:
-    """A row for each customer."""
-    columns = {"customer_id": pl.Series(ids, dtype=pl.String)}
-    for kind, rows in ((Origin, origins), (Measures, measures)):
-        for name, cells in zip(kind._fields, zip(*rows, strict=True), strict=True):
-            dtype = pl.Float64 if name.endswith(("_kwh", "_kw", "_hours")) else _TYPES.get(name, pl.Int64)
-            columns[name] = pl.Series(cells, dtype=dtype)
+def quality_table(
+    ids: list[str], measures: np.ndarray, origins: list[Origin], counts: list[int], zone: str
+) -> pl.DataFrame:
+    """A row for each customer. Each origin is that of so many consecutive customers as `counts` says."""
+    types = {
+        name: _TYPES.get(name, pl.Float64 if name.endswith("_kwh") else pl.Int64) for name in Origin._fields
+    }
+    table = pl.DataFrame(origins, types, orient="row")[np.repeat(np.arange(len(origins)), counts)]
+    shown = "import_kwh", "export_kwh", "generation_kwh", "peak_kw", "gaps", "missing_hours", "spikes"
+    columns = [pl.Series(name, measures[name], nan_to_null=True) for name in shown]
     stamps = (
         (pl.col("first_start", "last_start") * 1_000_000)
         .cast(pl.Datetime("us", "UTC"))
         .dt.convert_time_zone(zone)
     )
-    table = pl.DataFrame(columns).drop("known", "first", "last")
-    table = table.with_columns(
-        stamps,
-        pl.col("^.*_kwh?$").round(9),
-        timezone=pl.lit(zone),
-    ).with_columns(peak_kw=pl.when(pl.col("interval_minutes") <= 60).then("peak_kw"))
     last = ("timezone", *_TYPES)
-    return table.select(*_FIRST, pl.exclude(*_FIRST, *last), *last)
+    return (
+        table.hstack([pl.Series("customer_id", ids, pl.String), *columns])
+        .with_columns(stamps, pl.col("^.*_kwh?$").round(9), timezone=pl.lit(zone))
+        .with_columns(peak_kw=pl.when(pl.col("interval_minutes") <= 60).then("peak_kw"))
+        .select(*_FIRST, pl.exclude(*_FIRST, *last), *last)
+    )
 
 
 def quality_of(loads: Loads) -> pl.DataFrame:
@@ -120,19 +102,12 @@ def quality_of(loads: Loads) -> pl.DataFrame:
         return loads.customers.select("customer_id").join(
             loads.quality, "customer_id", "left", maintain_order="left"
         )
-    line, measures = loads.timeline, []
-    for chunk in loads.chunks():
-        block = chunk.read()
-        for row, imported in enumerate(block.import_kwh):
-            others = [None if kwh is None else kwh[row] for kwh in (block.export_kwh, block.generation_kwh)]
-            measures.append(measure(imported, others[0], others[1], line.hours))
+    line = loads.timeline
+    found = [measure(chunk.read(), line.hours) for chunk in loads.chunks()]
+    measures = np.concatenate([np.zeros(0, MEASURES), *found])
     origins = [
-        Origin(
-            found.known,
-            line.minutes,
-            line.start_s + line.step_s * found.first,
-            line.start_s + line.step_s * found.last,
-        )
-        for found in measures
+        Origin(known, line.minutes, line.start_s + line.step_s * first, line.start_s + line.step_s * last)
+        for known, first, last in measures[["known", "first", "last"]].tolist()
     ]
-    return quality_table(loads.customers["customer_id"].to_list(), measures, origins, line.zone)
+    ids = loads.customers["customer_id"].to_list()
+    return quality_table(ids, measures, origins, [1] * len(ids), line.zone)

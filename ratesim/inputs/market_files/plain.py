@@ -40,7 +40,8 @@ def read(sheet: Sheet) -> Part:
     names = [name for name in series_columns(sheet) if name not in (location, *times.used)]
     if not names:
         raise InputError("it has no named column of numbers", "Add a series, such as price_usd_per_mwh.")
-    form, columns = times.read(sheet.rows)
+    form, unjoined = times.read(sheet.rows)
+    columns = {name: column[:] for name, column in unjoined.items()}
     if (undated := columns["stamp"] == NO_STAMP).any():
         raise not_a_stamp(times.cell(sheet.rows, int(undated.argmax())))
     zones = (getattr(sheet.rows.schema[name], "time_zone", None) for name in sorted(times.used))

@@ -1,6 +1,7 @@
 """One channel of one customer: its readings in order, each once."""
 
 import math
+import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,6 +48,7 @@ class Settler:
     def __init__(self, zone: str, options: Options) -> None:
         self.zone, self._options = zone, options
         self._last: dict[tuple[Form, int], tuple[Columns, Spans]] = {}
+        self._lock = threading.Lock()
 
     def channel(self, parts: list[tuple[Form, Columns]], notes: set[str]) -> Channel | None:
         """The channel that some rows make, or None if all are empty."""
@@ -84,7 +86,7 @@ class Settler:
         value = columns["value"]
         if not len(value) or (math.isnan(value[0]) and np.isnan(value).all()):
             return None
-        known, spans = self._last.pop((form, len(value)), ({}, None))
+        known, spans = self._last.get((form, len(value)), ({}, None))
         timing = {name: column for name, column in columns.items() if name not in ("value", "estimated")}
         if (
             spans is None
@@ -92,9 +94,11 @@ class Settler:
             or not all(known[n] is timing[n] or np.array_equal(known[n], timing[n]) for n in timing)
         ):
             spans = place(form, timing, form.zone or self.zone, self._options.minutes)
-        self._last[form, len(value)] = timing, spans
-        if len(self._last) > _REMEMBERED:
-            del self._last[next(iter(self._last))]
+        with self._lock:
+            self._last.pop((form, len(value)), None)
+            self._last[form, len(value)] = timing, spans
+            if len(self._last) > _REMEMBERED:
+                del self._last[next(iter(self._last))]
         value = in_kwh(value, form.unit, spans.length)
         return spans, value, int(columns["estimated"].sum()) if "estimated" in columns else 0
 

@@ -1,7 +1,8 @@
 """Readings in any order, from any number of files, kept until all have been read."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,10 +11,11 @@ import numpy as np
 import polars as pl
 
 from ratesim.errors import InputError, listing, warn
-from ratesim.inputs.meters.runs import Roster, Runs
+from ratesim.inputs.meters.runs import Roster, Runs, Turns
 from ratesim.inputs.meters.shelf import Shelf, Stored
 from ratesim.inputs.meters.vocabulary import UNITS, Unit
 from ratesim.inputs.meters.zones import ZoneClues
+from ratesim.inputs.tables.chunked import Cells, Chunked
 
 RUN = np.dtype([(name, np.int64) for name in ("code", "values", "timing", "length")])
 """Consecutive readings of a customer: where in a piece their values and their timing start, and how many."""
@@ -23,6 +25,9 @@ _WORTH_SHARING = 2048
 
 Columns = dict[str, np.ndarray]
 """``stamp`` and ``value``; perhaps ``length`` in seconds, and the flags ``estimated`` and ``hour_25``."""
+
+Unjoined = Mapping[str, Cells]
+"""The same, as they come from a batch of rows."""
 
 
 class Form(NamedTuple):
@@ -51,6 +56,8 @@ class Piece:
     runs: Stored
     """Of the type `RUN`, in the order of customers."""
     values: Stored
+    stride: int
+    """From one value of a run to its next: 1, or the number of customers that take turns."""
     timing: dict[str, Stored]
     """The other columns. Where a run has the same as the one before, they are kept once."""
 
@@ -92,6 +99,7 @@ class Intake:
             for added, size in ((self.codes, sizes[1]), (self.faults, sizes[2])):
                 while len(added) > size:
                     added.popitem()
+            self._roster = Roster(self.codes)
             raise
 
     def number(self, ids: Sequence[str]) -> np.ndarray:
@@ -101,43 +109,59 @@ class Intake:
         """So many rows of each customer in turn."""
         return Runs(self.number(ids), rows * np.arange(len(ids) + 1))
 
-    def runs_of(self, ids: pl.Series) -> Runs:
+    def runs_of(self, ids: pl.Series) -> Runs | Turns:
         """Group the rows of a column of ids. Those without one are the customer ""."""
         return self._roster.runs_of(ids)
 
-    def add(self, form: Form, file: str, runs: Runs, columns: Columns) -> None:
+    def add(self, form: Form, file: str, runs: Runs | Turns, columns: Unjoined) -> None:
         """Take one channel of some rows. Where a row holds many readings, the columns have two dimensions."""
-        bounds = runs.bounds * int(np.prod(columns["value"].shape[1:]))
-        if not bounds[-1]:
+        values, timing = columns["value"], {name: own for name, own in columns.items() if name != "value"}
+        if not math.prod(values.shape):
             return
-        timing = {
-            name: (column if runs.order is None else column.take(runs.order, axis=0)).ravel()
-            for name, column in columns.items()
-        }
-        values = timing.pop("value")
-        table = np.empty(len(runs.codes), RUN)
-        table["code"], table["values"], table["length"] = runs.codes, bounds[:-1], np.diff(bounds)
-        table["timing"], timing = _shared(bounds, timing)
-        put = self._shelf.put
+        table, stride = np.empty(len(runs.codes), RUN), 1
+        # The second pass untangles turns as it copies them. On disk a customer's values must lie together.
+        if isinstance(runs, Turns) and len(values.shape) == 1 and self._shelf.has_room(values):
+            stride = len(runs.codes)
+            table["values"], table["length"] = np.arange(stride), runs.lengths
+            table["timing"], kept = _shared_in_turn(runs, timing)
+        else:
+            runs = runs.runs() if isinstance(runs, Turns) else runs
+            bounds, values = runs.bounds * math.prod(values.shape[1:]), runs.arranged(values)
+            table["values"], table["length"] = bounds[:-1], np.diff(bounds)
+            table["timing"], kept = _shared(
+                bounds, {name: runs.arranged(own) for name, own in timing.items()}
+            )
+        table["code"], put = runs.codes, self._shelf.put
+        stored = put(values)
         table = table.take(np.argsort(runs.codes, kind="stable"))
-        stored = {name: put(column) for name, column in timing.items()}
-        self.pieces.append(Piece(form, file, put(table), put(values), stored))
+        self.pieces.append(Piece(form, file, put(table), stored, stride, {n: put(kept[n]) for n in kept}))
 
     def forms(self) -> set[Form]:
         return {piece.form for piece in self.pieces}
 
 
-def _shared(bounds: np.ndarray, timing: Columns) -> tuple[np.ndarray, Columns]:
+def _shared(bounds: np.ndarray, timing: dict[str, Chunked]) -> tuple[np.ndarray, Unjoined]:
     """The columns without the runs that repeat the one before, and where each run starts in them."""
     lengths = np.diff(bounds)
     repeats = np.zeros(len(lengths), dtype=bool)
     edges = np.flatnonzero(np.diff(lengths, prepend=-1, append=-1))
     worth = (np.diff(edges) > 1) & (np.diff(bounds[edges]) >= _WORTH_SHARING)
-    for first, end in zip(edges[:-1][worth], edges[1:][worth], strict=True):
-        grids = (column[bounds[first] : bounds[end]].reshape(end - first, -1) for column in timing.values())
-        repeats[first + 1 : end] = np.all([(grid[1:] == grid[:-1]).all(axis=1) for grid in grids], axis=0)
+    for first, end in zip(edges[:-1][worth].tolist(), edges[1:][worth].tolist(), strict=True):
+        repeats[first + 1 : end], length = True, int(lengths[first])
+        for column in timing.values():
+            repeats[first + column.part(slice(bounds[first], bounds[end])).changes(length) // length] = False
     if lengths[repeats].sum() < _WORTH_SHARING:
         return bounds[:-1], timing
     kept = bounds[np.flatnonzero(np.diff(repeats, prepend=True, append=True))].reshape(-1, 2).tolist()
-    timing = {name: np.concatenate([column[a:b] for a, b in kept]) for name, column in timing.items()}
-    return np.cumsum(np.where(repeats, 0, lengths)) - lengths, timing
+    columns = {name: np.concatenate([column[a:b] for a, b in kept]) for name, column in timing.items()}
+    return np.cumsum(np.where(repeats, 0, lengths)) - lengths, columns
+
+
+def _shared_in_turn(turns: Turns, timing: Unjoined) -> tuple[np.ndarray, Unjoined]:
+    """Like `_shared`. A customer repeats the one before unless some row of its differs from the row above."""
+    lengths, columns = turns.lengths, {name: Chunked.of(column) for name, column in timing.items()}
+    own = np.diff(lengths, prepend=-1) != 0
+    for column in columns.values():
+        own[column.changes() % len(own)] = True
+    rows = turns.rows_of(np.flatnonzero(own))
+    return np.cumsum(lengths * own) - lengths, {name: column[rows] for name, column in columns.items()}

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from ratesim.inputs.tables.chunked import Cells, Chunked
 from ratesim.inputs.tables.codes import Codes
-from ratesim.inputs.tables.names import tidy_ids
+from ratesim.inputs.tables.names import is_tidy_id, tidy_ids
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,37 @@ class Runs:
     bounds: np.ndarray
     order: np.ndarray | None = None
 
+    def arranged(self, column: Cells) -> Chunked:
+        """The cells of a column, run after run."""
+        if self.order is not None:
+            column = np.asarray(column).take(self.order, axis=0)
+        return Chunked.of(column.ravel() if isinstance(column, np.ndarray) else column)
+
+
+@dataclass(frozen=True)
+class Turns:
+    """These customers have a row each, over and over, as in a full table sorted by time.
+
+    The last round may be cut short.
+    """
+
+    codes: np.ndarray
+    rows: int
+
+    @property
+    def lengths(self) -> np.ndarray:
+        rounds, rest = divmod(self.rows, len(self.codes))
+        return rounds + (np.arange(len(self.codes)) < rest)
+
+    def rows_of(self, turns: np.ndarray) -> np.ndarray:
+        """The rows of the customers at these places in a round, one customer after another."""
+        rows = turns[:, None] + np.arange(0, self.rows, len(self.codes))
+        return rows[rows < self.rows] if self.rows % len(self.codes) else rows.ravel()
+
+    def runs(self) -> Runs:
+        turns = np.argsort(self.codes)
+        return Runs(self.codes[turns], bounds_of(self.lengths[turns]), self.rows_of(turns))
+
 
 class Roster:
     """Numbers customers as they first appear, and finds their rows."""
@@ -26,63 +58,80 @@ class Roster:
         self._codes = codes
         self._cells = Codes()
         self._tidied: dict[object, str] = {}
+        self._round: tuple[pl.Series, np.ndarray] | None = None
+        """The ids that last took turns, and their numbers."""
 
     def number(self, ids: Sequence[str]) -> np.ndarray:
         codes = self._codes
         return np.array([codes.setdefault(name, len(codes)) for name in ids], dtype=np.int64)
 
-    def runs_of(self, ids: pl.Series) -> Runs:
+    def runs_of(self, ids: pl.Series) -> Runs | Turns:
         """Group the rows of a column of ids. Those without one are the customer ""."""
-        whole = ids.dtype.is_integer() and not ids.has_nulls()
-        keys = ids.to_numpy() if whole else self._cells.of(ids)
+        places = None if _are_numbers(ids) else self._cells.of(ids)
+        keys = Chunked.of(ids if places is None else places)
         if (bounds := _long_runs(keys)) is not None:
-            return Runs(self._numbers(ids.gather(bounds[:-1])), bounds)
-        if period := _period(keys):
-            codes = self._numbers(ids.head(period))
-            if len(np.unique(codes)) == period:
-                return _in_turn(codes, len(keys))
-        return self._sorted(self._cells.of(ids) if whole else keys)
+            return Runs(self._numbers([ids.item(row) for row in bounds[:-1].tolist()], ids.dtype), bounds)
+        if (period := _period(keys)) and (codes := self._in_turn(ids.head(period))) is not None:
+            return Turns(codes, len(keys))
+        return self._sorted(self._cells.of(ids) if places is None else places)
+
+    def _in_turn(self, ids: pl.Series) -> np.ndarray | None:
+        """The numbers of one round, unless a customer is in it twice. Most batches go on with the last."""
+        if self._round and _are_numbers(ids) and self._round[0].dtype == ids.dtype:
+            last, codes = self._round
+            keys, before = (np.asarray(Chunked.of(own)) for own in (ids, last))
+            shift = -int((before == keys[0]).argmax())
+            if np.array_equal(np.roll(before, shift), keys):
+                return np.roll(codes, shift)
+        codes = self._numbers(ids.to_list(), ids.dtype)
+        if len(np.unique(codes)) < len(codes):
+            return None
+        self._round = ids, codes
+        return codes
 
     def _sorted(self, places: np.ndarray) -> Runs:
         distinct = self._cells.distinct
         seen = pl.Series(places).unique(maintain_order=True).to_numpy()
-        codes, rank = np.unique(self._numbers(distinct.gather(seen)), return_inverse=True)
+        numbers = self._numbers(distinct.gather(seen).to_list(), distinct.dtype)
+        codes, rank = np.unique(numbers, return_inverse=True)
         ranks = np.zeros(len(distinct), np.min_scalar_type(len(codes)))
         ranks[seen] = rank
         keys = ranks.take(places)
         return Runs(codes, bounds_of(np.bincount(keys)), _stable_order(keys))
 
-    def _numbers(self, ids: pl.Series) -> np.ndarray:
+    def _numbers(self, cells: list[object], dtype: pl.DataType) -> np.ndarray:
         """Each spelling of an id is tidied once, however many batches have it."""
-        cells, tidied = ids.to_list(), self._tidied
-        if new := [row for row, cell in enumerate(cells) if cell not in tidied]:
-            names = tidy_ids(ids if len(new) == len(ids) else ids.gather(new)).to_list()
-            tidied.update((cells[row], name or "") for row, name in zip(new, names, strict=True))
+        tidied = self._tidied
+        tidied.update((cell, str(cell)) for cell in cells if cell not in tidied and is_tidy_id(cell))
+        if odd := [cell for cell in cells if cell not in tidied]:
+            names = tidy_ids(pl.Series(odd, dtype=dtype)).to_list()
+            tidied.update((cell, name or "") for cell, name in zip(odd, names, strict=True))
         return self.number([tidied[cell] for cell in cells])
 
 
-def _long_runs(keys: np.ndarray) -> np.ndarray | None:
+def _are_numbers(ids: pl.Series) -> bool:
+    """Whether each is held as a whole number that NumPy can compare."""
+    kind = ids.dtype
+    whole = kind.is_integer() and kind not in (pl.Int128, pl.UInt128)
+    return (whole or isinstance(kind, pl.Categorical | pl.Enum)) and not ids.has_nulls()
+
+
+def _long_runs(keys: Chunked) -> np.ndarray | None:
     """Where the key changes, if that is seldom, as in a table sorted by customer."""
     if np.count_nonzero(np.diff(keys[:4096])) >= 64:
         return None
-    bounds = np.concatenate([[0], np.flatnonzero(keys[1:] != keys[:-1]) + 1, [len(keys)]])
+    bounds = np.concatenate([[0], keys.changes(), [len(keys)]])
     return bounds if len(bounds) < len(keys) // 16 else None
 
 
-def _period(keys: np.ndarray) -> int:
+def _period(keys: Chunked) -> int:
     """After how many rows the keys repeat, as in a full table sorted by time; or 0 if they do not."""
-    period = int((keys[1:] == keys[0]).argmax()) + 1 if len(keys) > 1 else 0
-    return period if period and np.array_equal(keys[period:], keys[:-period]) else 0
-
-
-def _in_turn(codes: np.ndarray, rows: int) -> Runs:
-    """These customers have a row each, over and over. The last round may be cut short."""
-    firsts = np.argsort(codes)
-    order = firsts[:, None] + np.arange(0, rows, len(codes))
-    lengths = order.shape[1] - (order[:, -1] >= rows)
-    return Runs(
-        codes[firsts], bounds_of(lengths), order[order < rows] if order.size > rows else order.ravel()
-    )
+    for start, chunk in keys.part(slice(1, None)):
+        if (again := chunk == keys.chunks[0][0]).any():
+            period = 1 + start + int(again.argmax())
+            early = keys.part(slice(4 * period))
+            return 0 if len(early.changes(period)) or len(keys.changes(period)) else period
+    return 0
 
 
 def _stable_order(keys: np.ndarray) -> np.ndarray:

@@ -11,14 +11,16 @@ import polars as pl
 from ratesim.errors import InputError, choose_from, listing
 from ratesim.inputs.meters import vocabulary as terms
 from ratesim.inputs.meters.ids import id_of_titles
-from ratesim.inputs.meters.intake import Columns, Form, Intake, Runs
+from ratesim.inputs.meters.intake import Form, Intake, Unjoined
 from ratesim.inputs.meters.options import Options
 from ratesim.inputs.meters.readings import Reading
 from ratesim.inputs.meters.reshape import NoDatesError, dated_list, upright
+from ratesim.inputs.meters.runs import Runs, Turns
 from ratesim.inputs.meters.time_columns import TimeColumns
 from ratesim.inputs.meters.value_columns import find_values, unit_of_titles
 from ratesim.inputs.meters.vocabulary import UNITS, NotElectricityError, Unit
 from ratesim.inputs.meters.zones import TableZone
+from ratesim.inputs.tables.chunked import Chunked
 from ratesim.inputs.tables.codes import factorize
 from ratesim.inputs.tables.header import is_reading
 from ratesim.inputs.tables.names import key, tidy_cells, words
@@ -89,10 +91,10 @@ class _Reader:
             self.intake.zones.labels(columns["stamp"][:120_000] // form.per_second)
         if self.values.quality:
             said = pl.col(self.values.quality).cast(pl.String).str.contains(r"(?i)estimat|^\s*e\s*$")
-            columns["estimated"] = (
-                batch.select(pl.any_horizontal(said).fill_null(False)).to_series().to_numpy()
-            )
-        undated = columns["stamp"] == NO_STAMP
+            estimated = batch.select(pl.any_horizontal(said).fill_null(False)).to_series()
+            columns = {**columns, "estimated": estimated.to_numpy()}
+        stamp = columns["stamp"]
+        undated = np.full(len(stamp), False) if isinstance(stamp, Chunked) else stamp == NO_STAMP
         if undated.any():
             self._check_undated(batch, undated, first_row)
         found = False
@@ -200,7 +202,7 @@ class _Reader:
         self.section = sections[-1]
         return sections
 
-    def _runs(self, batch: pl.DataFrame) -> Runs:
+    def _runs(self, batch: pl.DataFrame) -> Runs | Turns:
         if self.values.customer and not self.options.id_from_file:
             ids = batch[self.values.customer]
             if 1 < len(ids) < 2 * ids.null_count():
@@ -209,13 +211,13 @@ class _Reader:
         return self.intake.equal_runs([self.customer], batch.height)
 
     def _add(
-        self, batch: pl.DataFrame, form: Form, columns: Columns, label: Label, rows: range | np.ndarray
+        self, batch: pl.DataFrame, form: Form, columns: Unjoined, label: Label, rows: range | np.ndarray
     ) -> None:
         readings = self.values.readings
         if day := self.values.slots:
-            values = self._numbers(batch, readings, rows).T
+            values = self._numbers(batch, readings, rows).to_numpy().reshape(len(readings), -1).T
             starts = np.tile(list(day.starts.values()), (batch.height, 1))
-            slots = {"stamp": columns["stamp"][:, None] + starts, "hour_25": starts >= DAY_S}
+            slots = {"stamp": np.asarray(columns["stamp"])[:, None] + starts, "hour_25": starts >= DAY_S}
             slots |= {"value": values, "length": np.full(starts.shape, day.length)}
             form = self._form(form, readings[0], label)._replace(clock="numbered", at_end=False)
             self.intake.add(form, self.table.name, self._runs(batch), slots)
@@ -225,20 +227,17 @@ class _Reader:
             for reading in readings:
                 alike[self._form(form, reading, label)].append(reading)
             for kind, group in alike.items():
-                runs = self.intake.equal_runs(
-                    [reading.customer or self.customer for reading in group], batch.height
-                )
-                tiled = {name: np.tile(column, len(group)) for name, column in columns.items()}
-                self.intake.add(
-                    kind, self.table.name, runs, {**tiled, "value": self._numbers(batch, group, rows).ravel()}
-                )
+                each = self.intake.equal_runs([own.customer or self.customer for own in group], batch.height)
+                tiled = {name: np.tile(column[:], len(group)) for name, column in columns.items()}
+                numbers = self._numbers(batch, group, rows).to_numpy()
+                self.intake.add(kind, self.table.name, each, {**tiled, "value": numbers})
         else:
-            runs = self._runs(batch)
-            for reading, values in zip(readings, self._numbers(batch, readings, rows), strict=True):
-                kind = self._form(form, reading, label)
-                if kind.channel == label.channel == "export" and (values < 0).any() and (values > 0).any():
+            runs, every = self._runs(batch), self._numbers(batch, readings, rows)
+            for place, reading in enumerate(readings):
+                kind, own = self._form(form, reading, label), every.slice(place * batch.height, batch.height)
+                if kind.channel == label.channel == "export" and (own < 0).any() and (own > 0).any():
                     self.intake.remarks.add(_BOTH_SIGNS, self.table.name)
-                self.intake.add(kind, self.table.name, runs, {**columns, "value": values})
+                self.intake.add(kind, self.table.name, runs, {**columns, "value": Chunked.of(own)})
 
     def _form(self, form: Form, reading: Reading, label: Label) -> Form:
         channel, unit, _ = label
@@ -259,8 +258,8 @@ class _Reader:
         doubt = None if unit or plain or reading.channel in ("import", "export") else reading.column
         return form._replace(channel=channel, unit=unit or UNITS["kwh"], doubt=doubt)
 
-    def _numbers(self, batch: pl.DataFrame, readings: list[Reading], rows: range | np.ndarray) -> np.ndarray:
-        """Columns x rows. They are parsed together, so that all show the decimal mark of each."""
+    def _numbers(self, batch: pl.DataFrame, readings: list[Reading], rows: range | np.ndarray) -> pl.Series:
+        """Column after column. They are parsed together, so that all show the decimal mark of each."""
         series = [batch[reading.column] for reading in readings]
         common = pl.Float64 if all(cells.dtype.is_numeric() for cells in series) else pl.String
         cells = pl.concat([_widened(cells).cast(common) for cells in series])
@@ -268,14 +267,15 @@ class _Reader:
         values, bad = read_numbers(cells, self.options.decimal, self.table.separator, unit)
         if len(bad):
             self._blame_numbers(batch, readings, rows, bad.to_numpy())
-        numbers = values.to_numpy().reshape(len(series), -1)
-        return numbers * self._multipliers(batch[name]) if (name := self.values.multiplier) else numbers
+        if name := self.values.multiplier:
+            return values * pl.concat([self._multipliers(batch[name])] * len(series))
+        return values
 
-    def _multipliers(self, cells: pl.Series) -> np.ndarray:
+    def _multipliers(self, cells: pl.Series) -> pl.Series:
         factors = parse_numbers(cells, self.options.decimal, self.table.separator)
         if not (factors.fill_null(0) > 0).all():
             raise InputError(f"'{cells.name}' is empty or not above zero in some rows", "Fill it in.")
-        return factors.to_numpy()
+        return factors
 
     def _blame_numbers(
         self, batch: pl.DataFrame, readings: list[Reading], rows: range | np.ndarray, bad: np.ndarray

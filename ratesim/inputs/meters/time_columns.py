@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from ratesim.inputs.meters.intake import Columns, Form
+from ratesim.inputs.meters.intake import Columns, Form, Unjoined
 from ratesim.inputs.meters.numbering import Slots, numbered_slots
 from ratesim.inputs.meters.options import Options
 from ratesim.inputs.meters.time_kinds import DATE, DATETIME, TIME, TimeKinds
 from ratesim.inputs.meters.zones import ZoneClues, offset_in
+from ratesim.inputs.tables.chunked import Cells, Chunked
 from ratesim.inputs.tables.clock import fixed_zone
 from ratesim.inputs.tables.codes import Codes, factorize
 from ratesim.inputs.tables.names import key, tidy_cells, words
@@ -139,25 +140,28 @@ class TimeColumns:
             return {part: round(60 * part) for part in parts}
         return {part: 3600 * rank // len(parts) for rank, part in enumerate(parts)}
 
-    def read(self, batch: pl.DataFrame) -> tuple[Form, Columns]:
-        """The form and time columns of some rows. ``stamp`` is `NO_STAMP` where a row has no sound one."""
+    def read(self, batch: pl.DataFrame) -> tuple[Form, Unjoined]:
+        """The form and time columns of some rows. ``stamp`` is `NO_STAMP` where a row has no sound one.
+
+        It is `Chunked` only if every row has one.
+        """
         batch = batch.with_columns(self._derived) if self._derived else batch
         lead, paired = self._lead, self._end != _Edge()
         form, stamp = self._moments(batch, lead, exact=not (paired or self._hour or self.by_day))
         if self._slots:
-            numbered = self._numbered(batch, stamp, self._slots)
+            numbered = self._numbered(batch, np.asarray(stamp), self._slots)
             if offset_in(self.heading) == 0:
                 return form._replace(clock="instant"), numbered
             return form._replace(clock="numbered"), numbered
-        columns = {"stamp": stamp}
+        columns: dict[str, Cells] = {"stamp": stamp}
         if paired:
-            columns.update(self._lengths(batch, form, stamp))
+            columns.update(self._lengths(batch, form, np.asarray(stamp)))
         else:
             form = form._replace(at_end=self._at_end(form))
         if self._length and "length" not in columns:
             columns.update(_stated_lengths(batch[self._length]))
         if lead.time and form.at_end and form.clock == "wall":
-            return _hours_ending(batch[lead.time], form, columns)
+            return _hours_ending(batch[lead.time], form, {name: own[:] for name, own in columns.items()})
         return form, columns
 
     def cell(self, batch: pl.DataFrame, row: int) -> str | None:
@@ -174,7 +178,7 @@ class TimeColumns:
         clock = self._table.sample.get_column(names[-1], default=pl.Series())
         return True if clock.dtype == pl.String and clock.str.contains(r"(^|[ T])24:00").any() else None
 
-    def _moments(self, batch: pl.DataFrame, edge: _Edge, exact: bool = False) -> tuple[Form, np.ndarray]:
+    def _moments(self, batch: pl.DataFrame, edge: _Edge, exact: bool = False) -> tuple[Form, Cells]:
         """Instants, or wall-clock seconds. With `exact`, a column of datetimes keeps its own unit."""
         form, stamp = self._as_written(batch, edge, exact)
         offset = offset_in(f"{edge.date} {edge.time}")
@@ -182,9 +186,9 @@ class TimeColumns:
             return form, stamp
         if offset and (zone := fixed_zone(offset)):
             self._clues.name(zone)
-        return form._replace(clock="instant"), _sum(stamp, np.array(-offset * form.per_second))
+        return form._replace(clock="instant"), _sum(np.asarray(stamp), np.array(-offset * form.per_second))
 
-    def _as_written(self, batch: pl.DataFrame, edge: _Edge, exact: bool) -> tuple[Form, np.ndarray]:
+    def _as_written(self, batch: pl.DataFrame, edge: _Edge, exact: bool) -> tuple[Form, Cells]:
         cells = batch[edge.date or ""]
         zones = batch[self.zone_column] if self.zone_column and not (self.by_day or self._hour) else None
         if _is_naive(cells) and zones is not None and _are_offsets(zones):
@@ -194,9 +198,11 @@ class TimeColumns:
             if zone and zone not in ("UTC", "Etc/UTC"):
                 self._clues.name(zone)
             if not (edge.time or self._hour or self.by_day):
-                ticks = cells.to_physical() if exact else cells.to_physical() // per_second
+                ticks = cells if exact else cells.to_physical() // per_second
                 form = Form(clock="instant" if zone else "wall", per_second=per_second if exact else 1)
-                return form, (ticks.fill_null(NO_STAMP) if ticks.has_nulls() else ticks).to_numpy()
+                return form, ticks.to_physical().fill_null(
+                    NO_STAMP
+                ).to_numpy() if ticks.has_nulls() else Chunked.of(ticks)
             cells = cells.dt.date()
         stamp, aware = self._looked_up(
             cells if edge.time else _with_zone(cells, zones), dates=bool(edge.time)
@@ -244,7 +250,8 @@ class TimeColumns:
     def _lengths(self, batch: pl.DataFrame, form: Form, start: np.ndarray) -> Columns:
         """From start to end, which may be inclusive: 00:59, or the last day of a bill."""
         if self._end.date:
-            closing, end = self._moments(batch, self._end)
+            closing, ends = self._moments(batch, self._end)
+            end = np.asarray(ends)
             if (closing.clock == "instant") != (form.clock == "instant"):
                 return {}
             length = end - start

@@ -1,28 +1,30 @@
-"""One customer's kWh on a grid of its own, and the source that lays many on one timeline."""
+"""Customers' kWh on grids of their own, and the source that lays many on one timeline."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from math import gcd
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ratesim.errors import InputError
 from ratesim.inputs.loads import Block, Rows
 from ratesim.inputs.meters.channels import Channel
-from ratesim.inputs.meters.runs import ranges
-from ratesim.inputs.meters.shelf import Stored
+from ratesim.inputs.meters.cohorts import GROUP_READINGS
+from ratesim.inputs.meters.metering import Metered, metered
+from ratesim.inputs.meters.runs import bounds_of, ranges
+from ratesim.inputs.meters.shelf import Stored, end_to_end, part_of
 from ratesim.inputs.meters.spans import HOUR_S
 from ratesim.timeline import Timeline
 
 MOST_INTERVALS = 11_000_000
 """The longest timeline: twenty years of minutes."""
 
-_CODES_FOR_MISSING = (-999, -999.9, -9999, -9999.9, -99999, -999999)
-
 
 class Track(NamedTuple):
-    """Import, export and generation from `start_s`, every `step_s`. They are as in a `Block`."""
+    """Import, export and generation from `start_s`, every `step_s`. As in a `Block`, a row is a customer."""
 
     start_s: int
     step_s: int
@@ -30,19 +32,30 @@ class Track(NamedTuple):
     export_kwh: Stored | None
     generation_kwh: Stored | None
 
+    @classmethod
+    def of(cls, start_s: int, step_s: int, count: int, channels: Metered) -> "Track":
+        """From channels that hold `count` intervals of each customer in turn."""
+        return cls(start_s, step_s, *channels).changed(lambda kwh: kwh[:].reshape(-1, count))
+
     @property
     def end_s(self) -> int:
-        return self.start_s + self.step_s * len(self.import_kwh)
+        return self.start_s + self.step_s * self.import_kwh.shape[1]
 
-    def stored(self, put: Callable[[np.ndarray], Stored]) -> "Track":
+    def changed(self, change: Callable[[Stored], Stored]) -> "Track":
         start_s, step_s, imported, exported, generated = self
         return Track(
             start_s,
             step_s,
-            put(imported[:]),
-            None if exported is None else put(exported[:]),
-            None if generated is None else put(generated[:]),
+            change(imported),
+            None if exported is None else change(exported),
+            None if generated is None else change(generated),
         )
+
+    def take(self, rows: slice) -> "Track":
+        return self.changed(lambda kwh: part_of(kwh, rows))
+
+    def read(self) -> Block:
+        return Block(self.import_kwh[:], *(None if kwh is None else kwh[:] for kwh in self[3:]))
 
 
 def check_span(count: int) -> None:
@@ -54,7 +67,7 @@ def check_span(count: int) -> None:
 
 
 def lay_out(channels: dict[str, Channel], notes: set[str]) -> Track:
-    """Spread each channel evenly over one grid, and work out what the meter saw."""
+    """Spread each channel of one customer evenly over one grid, and work out what the meter saw."""
     start = min(int(channel.start[0]) for channel in channels.values())
     end = max(int(channel.start[-1] + channel.length[-1]) for channel in channels.values())
     step = HOUR_S
@@ -64,7 +77,7 @@ def lay_out(channels: dict[str, Channel], notes: set[str]) -> Track:
     count = (end - start) // step
     check_span(count)
     kwh = {name: _spread(channel, start, step, count) for name, channel in channels.items()}
-    return Track(start, step, *metered(kwh, notes))
+    return Track.of(start, step, count, metered(kwh, notes))
 
 
 def _spread(channel: Channel, start: int, step: int, count: int) -> np.ndarray:
@@ -77,59 +90,6 @@ def _spread(channel: Channel, start: int, step: int, count: int) -> np.ndarray:
     else:
         kwh[ranges(first, shares)] = np.repeat(channel.kwh / shares, shares)
     return kwh
-
-
-def metered(
-    kwh: dict[str, np.ndarray], notes: set[str]
-) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
-    """Imports are taken as given; or else from net use; or else from load less generation."""
-    if set(kwh) == {"pv"}:
-        notes.add("This is generation with no load, so it is read as a profile of positive kWh.")
-        kwh = {"net": _unsigned(kwh["pv"])}
-    lowest = min([float(np.fmin.reduce(channel)) for channel in kwh.values()])
-    if lowest in _CODES_FOR_MISSING:
-        raise InputError(
-            f"a reading is {lowest:g}, which usually marks a missing one", "Leave such cells empty."
-        )
-    if len(kwh) == 1 and "export" not in kwh:
-        (net,) = kwh.values()
-        if not lowest < 0:
-            return net, None, None
-        return np.maximum(net, 0.0), np.fmax(-net, 0.0), None
-    if "export" in kwh and _is_flag(kwh["export"]):
-        notes.add("Every export is 0 or 1, and is read as kWh. If it is a flag, give --column NAME=ignore.")
-    if set(kwh) == {"import", "net"}:
-        kwh = {**kwh, "export": np.fmax(kwh["import"] - kwh["net"], 0.0).round(9)}
-    if set(kwh) == {"import", "export"} and all(channel.min() >= 0 for channel in kwh.values()):
-        return kwh["import"], kwh["export"] if kwh["export"].max() else None, None
-    exported, generated = (
-        np.nan_to_num(_unsigned(kwh[name])) if name in kwh else None for name in ("export", "pv")
-    )
-    sent = 0.0 if exported is None else exported
-    ways = [kwh["import"]] if "import" in kwh else []
-    ways += [kwh["net"] + sent] if "net" in kwh else []
-    ways += [kwh["load"] if generated is None else kwh["load"] - generated + sent] if "load" in kwh else []
-    drawn = ways[0] if ways else np.where(np.isnan(kwh["export"]), np.nan, 0.0)
-    for way in ways[1:]:
-        drawn = np.where(np.isnan(drawn), way, drawn)
-    if (np.isnan(drawn) & (sent != 0)).any():
-        notes.add("Some intervals have an export and no import reading. Their import is taken as zero.")
-        drawn = np.where(np.isnan(drawn) & (sent != 0), 0.0, drawn)
-    if any((np.isnan(kwh[name]) & ~np.isnan(drawn)).any() for name in ("export", "pv") if name in kwh):
-        notes.add("Some intervals have use but no export or generation reading, which is taken as zero.")
-    imported = np.maximum(drawn, 0.0) + np.maximum(-sent, 0.0)
-    exported = np.maximum(sent, 0.0) + np.fmax(-drawn, 0.0)
-    generated = None if generated is None else np.where(np.isnan(drawn), 0.0, np.maximum(generated, 0.0))
-    return imported, exported if exported.any() else None, generated
-
-
-def _is_flag(kwh: np.ndarray) -> bool:
-    return len(kwh) >= 24 and np.fmax.reduce(kwh) == 1 and not (np.nan_to_num(kwh) % 1).any()
-
-
-def _unsigned(kwh: np.ndarray) -> np.ndarray:
-    """Some files write all exports, or all generation, as negative numbers."""
-    return 0.0 - kwh if not np.fmax.reduce(kwh) > 0 and np.nansum(kwh) < 0 else kwh
 
 
 def timeline_of(tracks: list[Track], zone: str) -> Timeline:
@@ -148,28 +108,53 @@ class Tracks:
     timeline: Timeline
     tracks: list[Track]
 
+    chunk_readings: ClassVar[int] = GROUP_READINGS
+    """Customers that were gathered together may be lent together."""
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        return bounds_of(np.array([len(track.import_kwh) for track in self.tracks], dtype=np.int64))
+
     def take(self, rows: Rows) -> "Tracks":
-        chosen = (
-            self.tracks[rows]
-            if isinstance(rows, slice)
-            else [self.tracks[row] for row in np.asarray(rows).tolist()]
+        bounds = self._bounds
+        count = int(bounds[-1])
+        chosen = np.arange(*rows.indices(count)) if isinstance(rows, slice) else np.arange(count)[rows]
+        owner = np.searchsorted(bounds, chosen, "right") - 1
+        own = chosen - bounds[owner]
+        breaks = np.flatnonzero((np.diff(owner, prepend=-1) != 0) | (np.diff(own, prepend=0) != 1))
+        parts = [
+            self.tracks[owner[first]].take(slice(int(own[first]), int(own[end - 1]) + 1))
+            for first, end in pairwise([*breaks.tolist(), len(chosen)])
+        ]
+        return Tracks(self.timeline, parts)
+
+    def lend(self) -> Block:
+        """The tracks themselves, if they have only imports, fill the timeline and lie end to end."""
+        line = self.timeline
+        whole = (line.start_s, line.step_s, line.start_s + line.step_s * line.count)
+        plain = all(
+            (track.start_s, track.step_s, track.end_s) == whole
+            and track.export_kwh is track.generation_kwh is None
+            for track in self.tracks
         )
-        return Tracks(self.timeline, chosen)
+        imported = end_to_end([track.import_kwh for track in self.tracks]) if plain else None
+        return self.read() if imported is None else Block(imported)
 
     def read(self) -> Block:
-        shape = len(self.tracks), self.timeline.count
+        bounds, line = self._bounds.tolist(), self.timeline
+        shape = bounds[-1], line.count
         imported = np.empty(shape)
         exported = np.zeros(shape) if any(track.export_kwh is not None for track in self.tracks) else None
         generated = (
             np.zeros(shape) if any(track.generation_kwh is not None for track in self.tracks) else None
         )
-        for row, track in enumerate(self.tracks):
-            first, end = (
-                (at - self.timeline.start_s) // self.timeline.step_s for at in (track.start_s, track.end_s)
-            )
-            shares = track.step_s // self.timeline.step_s
-            imported[row, :first] = imported[row, end:] = np.nan
+        for (low, high), track in zip(pairwise(bounds), self.tracks, strict=True):
+            first, end = ((at - line.start_s) // line.step_s for at in (track.start_s, track.end_s))
+            shares = track.step_s // line.step_s
+            imported[low:high, :first] = imported[low:high, end:] = np.nan
             for block, kwh in zip((imported, exported, generated), track[2:], strict=True):
                 if block is not None and kwh is not None:
-                    block[row, first:end] = kwh[:] if shares == 1 else np.repeat(kwh[:] / shares, shares)
+                    block[low:high, first:end] = (
+                        kwh[:] if shares == 1 else np.repeat(kwh[:] / shares, shares, 1)
+                    )
         return Block(imported, exported, generated)

@@ -10,6 +10,7 @@ CACHED_NAMES = 2**16
 """A wide table has a name for each customer, and each is looked at many times."""
 
 _INVISIBLE = "[\x00\u200b\ufeff]"
+_PLAIN_ID = re.compile(r"[A-Za-z0-9_.:/-]+")
 
 
 def tidy(text: str) -> str:
@@ -40,6 +41,11 @@ def tidy_ids(cells: pl.Series) -> pl.Series:
     """`tidy_cells`, less the guards that spreadsheets put on digits: ``'007`` and ``="007"``."""
     bare = _tidied(cells.dtype).str.replace(r"""^'(\d+)$|^="?(\d+)"?$""", "${1}${2}")
     return cells.to_frame().select(bare).to_series()
+
+
+def is_tidy_id(cell: object) -> bool:
+    """Whether it is plain at a glance that `tidy_ids` would give ``str(cell)``."""
+    return type(cell) is int or (isinstance(cell, str) and _PLAIN_ID.fullmatch(cell) is not None)
 
 
 @lru_cache(maxsize=CACHED_NAMES)

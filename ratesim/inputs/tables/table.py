@@ -21,6 +21,7 @@ from ratesim.inputs.tables.names import column_name, tidy_cells
 from ratesim.inputs.tables.text import OVERFLOW, scan_text
 
 BATCH_CELLS = 3_000_000
+"""Cells of text in a batch. One of numbers or dates is a quarter of the trouble."""
 SHEET_CELLS = 50_000_000
 SUMMARY = r"(?i)^\s*((grand |sub)?totals?|sum|summe|average|mean|max(imum)?|min(imum)?)\s*(:|$)|^\s*totals? "
 """How a row of totals announces itself."""
@@ -64,12 +65,14 @@ class Table:
 
         Text in the `repetitive` columns is `coded` as it is read, on every core.
         """
-        size, row = max(BATCH_CELLS // len(self.columns), 256), self.first_row
+        text = {name for name, dtype in self.rows.collect_schema().items() if dtype == pl.String}
+        few = text.intersection(repetitive)
+        cells = BATCH_CELLS if self.separator or text - few else 4 * BATCH_CELLS
+        size, row = max(cells // len(self.columns), 256), self.first_row
         if isinstance(self.rows, pl.DataFrame):
             batches = self.rows.iter_slices(size)
         else:
-            text = {name for name, dtype in self.rows.collect_schema().items() if dtype == pl.String}
-            rows = self.rows.cast({name: coded() for name in repetitive if name in text})
+            rows = self.rows.cast({name: coded() for name in few})
             batches = rows.collect_batches(chunk_size=size)
         for batch in batches:
             yield row, self._checked(batch, row)

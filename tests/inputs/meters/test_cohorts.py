@@ -7,14 +7,14 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from ratesim.inputs.meters import assemble, cohorts, intake, shelf
-from ratesim.inputs.meters.runs import Roster
+from ratesim.inputs.meters import cohorts, intake, members, shelf
+from ratesim.inputs.meters.runs import Roster, Turns
 from ratesim.inputs.read import read_loads
 from ratesim.inputs.tables import table
 from ratesim.timeline import Timeline
 from tests.inputs.meters.builders import PACIFIC
 
-CUSTOMERS = 14
+CUSTOMERS = 30
 AUTUMN, SPRING = ("2024-10-31", "2024-11-06"), ("2024-03-07", "2024-03-13")
 STYLES = {
     "kWh": (AUTUMN, 60, lambda rows: rows),
@@ -65,31 +65,30 @@ def outcome(path):
 
 @pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("order", ["customer", "time", "time, in full"])
-def test_sharing_stamps_changes_nothing(tmp_path, monkeypatch, style, order):
+@pytest.mark.parametrize("room", [5000, 10**9])
+def test_sharing_stamps_changes_nothing(tmp_path, monkeypatch, style, order, room):
     dates, minutes, restyled = STYLES[style]
     rows = readings(dates, minutes, full=order == "time, in full")
     by_customer = rows.sort(pl.col("customer_id").cast(int), maintain_order=True)
-    restyled(by_customer if order == "customer" else rows).write_parquet(path := tmp_path / "loads.parquet")
-    monkeypatch.setattr(table, "BATCH_CELLS", 2 * rows.height + 15)
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 5000)
+    path = tmp_path / "loads.parquet"
+    restyled(by_customer if order == "customer" else rows).write_parquet(path, row_group_size=501)
+    monkeypatch.setattr(table, "BATCH_CELLS", rows.height // 2 + 15)
+    monkeypatch.setattr(shelf, "MEMORY_BYTES", room)
     monkeypatch.setattr(cohorts, "GROUP_READINGS", rows.height * 2 // 3)
-    copied, like = [], assemble._Members._like
-    monkeypatch.setattr(assemble._Members, "_like", lambda *given: copied.append(1) or like(*given))
-
-    monkeypatch.setattr(intake, "_WORTH_SHARING", 10**9)
-    alone, warned = outcome(path)
-    assert not copied
-    assert alone.set_aside["customer_id"].to_list() == ["8"]
-
     monkeypatch.setattr(intake, "_WORTH_SHARING", 1)
-    for short_run in (0, 10**6):
-        monkeypatch.setattr(cohorts, "_SHORT_RUN", short_run)
-        together, said = outcome(path)
-        assert copied
-        assert (together.timeline, said) == (alone.timeline, warned)
-        for name in ("customers", "quality", "set_aside"):
-            assert_frame_equal(getattr(together, name), getattr(alone, name), check_exact=True)
-        np.testing.assert_equal(vars(together.read()), vars(alone.read()))
+    sizes, remarks = [], members._remarks
+    monkeypatch.setattr(members, "_remarks", lambda *given: sizes.append(len(given[1])) or remarks(*given))
+    together, said = outcome(path)
+    assert max(sizes) > 1
+
+    monkeypatch.setattr(cohorts, "GROUP_READINGS", 1)
+    monkeypatch.setattr(shelf, "MEMORY_BYTES", 0)
+    alone, warned = outcome(path)
+    assert alone.set_aside["customer_id"].to_list() == ["8"]
+    assert (together.timeline, said) == (alone.timeline, warned)
+    for name in ("customers", "quality", "set_aside"):
+        assert_frame_equal(getattr(together, name), getattr(alone, name), check_exact=True)
+    np.testing.assert_equal(vars(together.read()), vars(alone.read()))
 
 
 @pytest.mark.parametrize(
@@ -108,6 +107,7 @@ def test_sharing_stamps_changes_nothing(tmp_path, monkeypatch, style, order):
 def test_each_customer_gets_its_own_rows_in_order(ids):
     codes = {"a": 0}
     runs = Roster(codes).runs_of(pl.Series(ids))
+    runs = runs.runs() if isinstance(runs, Turns) else runs
     names = ["" if cell is None else str(cell).strip() for cell in ids]
     assert list(codes) == list(dict.fromkeys(["a", *names]))
     rows = np.arange(len(ids)) if runs.order is None else runs.order

@@ -1,0 +1,205 @@
+"""The customers of one cohort, settled: their kWh on a grid, and what is known of them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ratesim.errors import InputError, listing
+from ratesim.inputs.meters.channels import Channel, Settler, Tally, in_kwh
+from ratesim.inputs.meters.cohorts import Cohort
+from ratesim.inputs.meters.metering import kinds, metered
+from ratesim.inputs.meters.tracks import Track, lay_out
+from ratesim.inputs.quality import Origin, measure
+from ratesim.inputs.survey import SPIKE_RATIO, survey
+from ratesim.inputs.tables.clock import wall_clock
+from ratesim.inputs.tables.stamps import DAY_S
+from ratesim.timeline import date_of
+
+_BILL_S = 20 * DAY_S
+"""A reading longer than this is a billing period."""
+
+_TOO_FEW_TO_JUDGE = 48
+"""So many readings may rise throughout by chance."""
+
+
+class Band(NamedTuple):
+    """Consecutive customers on one grid. The first three have an item for each; the rest hold for all."""
+
+    ids: list[str]
+    measures: np.ndarray
+    notes: list[set[str]]
+    track: Track
+    origin: Origin
+    longest_s: int
+    read_dates: list[date] | None
+
+
+class Refused(NamedTuple):
+    customer: str
+    files: list[str]
+    error: InputError
+
+
+class Members:
+    """Iterate for the customers of a cohort, in order. `faults` are those that the first pass found.
+
+    Most miss no reading, and have stamps that are already a grid. What the stamps imply is then worked out
+    for the first such customer, and holds for the others, who are settled many at a time.
+    """
+
+    def __init__(self, cohort: Cohort, settler: Settler, faults: dict[str, InputError]) -> None:
+        self._cohort, self._settler, self._faults = cohort, settler, faults
+        self._model: tuple[Band, set[str]] | None = None
+        """The first such customer, and the notes that its stamps gave rise to."""
+
+    def __iter__(self) -> Iterator[Band | Refused]:
+        for row in range(len(self._cohort.ids)):
+            if self._model:
+                yield from self._rest(*self._model, row)
+                return
+            yield self._alone(row)
+
+    def _rest(self, model: Band, of_stamps: set[str], first: int) -> Iterator[Band | Refused]:
+        ids, (start_s, step_s), count = self._cohort.ids, model.track[:2], model.track.import_kwh.shape[1]
+        kwh = {form.channel: in_kwh(own["value"], form.unit, step_s) for form, own in self._cohort.parts}
+        surveys = {name: survey(own) for name, own in kwh.items()}
+        kind = kinds(surveys, count) * [bool(name) and name not in self._faults for name in ids]
+        edges = first + np.flatnonzero(np.diff(kind[first:], prepend=-1, append=-1))
+        for low, high in pairwise(edges.tolist()):
+            if kind[low]:
+                given, notes = {name: own[low:high].ravel() for name, own in kwh.items()}, set(of_stamps)
+                channels = metered(
+                    given, notes, min(own["lowest"][low:high].min() for own in surveys.values())
+                )
+                track = Track.of(start_s, step_s, count, channels)
+                imports = next(
+                    (surveys[name][low:high] for name in given if given[name] is channels[0]), None
+                )
+                measures = measure(track.read(), step_s / 3600, imports)
+                if _are_plausible(measures):
+                    remarks = _remarks(self._cohort.files, measures, track.import_kwh[:], notes)
+                    yield model._replace(ids=ids[low:high], measures=measures, notes=remarks, track=track)
+                    continue
+            yield from map(self._alone, range(low, high))
+
+    def _alone(self, row: int) -> Band | Refused:
+        name = self._cohort.ids[row]
+        try:
+            if name in self._faults:
+                raise self._faults[name]
+            if not name:
+                raise InputError("some rows have no customer id", "Fill it in on every row.")
+            return self._anew(row)
+        except InputError as error:
+            return Refused(name, self._cohort.files, error)
+
+    def _anew(self, row: int) -> Band:
+        cohort, settler, parts = self._cohort, self._settler, defaultdict(list)
+        for part in cohort.parts_of(row):
+            parts[part[0].channel].append(part)
+        of_stamps: set[str] = set()
+        channels = {name: channel for name in parts if (channel := settler.channel(parts[name], of_stamps))}
+        if not channels:
+            raise InputError("it has no readings", "Remove it, or add its data.")
+        notes = set(of_stamps)
+        track = lay_out(channels, notes)
+        measures = measure(track.read(), track.step_s / 3600)
+        if not _are_plausible(measures):
+            raise InputError("its readings are too large to be kWh", "Correct them.")
+        origin, longest = _origin(cohort, channels, track, measures[0])
+        remarks = _remarks(cohort.files, measures, track.import_kwh[:], notes)
+        dates = _read_dates(channels, longest, settler.zone)
+        band = Band([cohort.ids[row]], measures, remarks, track, origin, longest, dates)
+        grid = track.step_s, track.import_kwh.shape[1]
+        if all((each.step, len(each.kwh)) == grid for each in channels.values()) and _may_lead(cohort, row):
+            self._model = band, of_stamps
+        return band
+
+
+def _may_lead(cohort: Cohort, row: int) -> bool:
+    """Whether others follow, and it has a value for every stamp. In a padded hour 25, a zero may be none."""
+    return row + 1 < len(cohort.ids) and not any(
+        np.isnan(columns["value"][row]).any() or np.any(columns.get("hour_25")) for _, columns in cohort.parts
+    )
+
+
+def _are_plausible(measures: np.ndarray) -> bool:
+    return bool((np.maximum(measures["import_kwh"], measures["export_kwh"]) < 1e15).all())
+
+
+def _remarks(
+    files: list[str], measures: np.ndarray, imported: np.ndarray, common: set[str]
+) -> list[set[str]]:
+    """The notes on each customer: the `common` ones, and what its own readings give rise to."""
+    if len(files) > 1:
+        common.add("Several files have this id, and are joined. To keep them apart, give --id-from-file.")
+    spiked = common | {
+        f"Some readings are over {SPIKE_RATIO} times the 99th percentile. They are kept: see ratesim inspect."
+    }
+    notes = [spiked if spikes else common for spikes in measures["spikes"].tolist()]
+    for row in np.flatnonzero(~_falls(imported[:, :_TOO_FEW_TO_JUDGE])).tolist():
+        own = imported[row]
+        if (
+            measures["known"][row] > _TOO_FEW_TO_JUDGE
+            and own[-1] > own[len(own) // 2] > own[0]
+            and not _falls(own)
+        ):
+            notes[row] = notes[row] | {
+                "The readings never fall. If they are a register's running total, give their differences."
+            }
+    return notes
+
+
+def _falls(kwh: np.ndarray) -> np.ndarray | np.bool:
+    return (kwh[..., 1:] < kwh[..., :-1]).any(axis=-1)
+
+
+def _origin(
+    cohort: Cohort, channels: dict[str, Channel], track: Track, measures: np.void
+) -> tuple[Origin, int]:
+    """What was read, and the longest reading."""
+    every = list(channels.values())
+    if all(channel.step == track.step_s for channel in every):
+        intervals, usual, longest = int(measures["known"]), track.step_s, track.step_s
+        first, last = (track.start_s + track.step_s * int(measures[at]) for at in ("first", "last"))
+    else:
+        known = [~np.isnan(channel.kwh) for channel in every]
+        starts = np.concatenate([channel.start[rows] for channel, rows in zip(every, known, strict=True)])
+        lengths, counts = np.unique(np.concatenate([channel.length for channel in every]), return_counts=True)
+        intervals = len(starts if len(every) == 1 else np.unique(starts))
+        first, last, usual, longest = (
+            int(starts.min()),
+            int(starts.max()),
+            int(lengths[counts.argmax()]),
+            int(lengths[-1]),
+        )
+    tally = every[0].tally if len(every) == 1 else Tally(*map(max, *(channel.tally for channel in every)))
+    forms = [form for form, _ in cohort.parts if form.channel in channels]
+    origin = Origin(
+        intervals + tally.spare,
+        None if usual > _BILL_S else usual // 60,
+        first,
+        last,
+        tally.repeated,
+        tally.repeated_kwh,
+        tally.conflicting,
+        tally.estimated,
+        forms[0].layout,
+        ", ".join(channels),
+        ", ".join({form.unit.name: None for form in forms}),
+        listing(cohort.files, 3),
+    )
+    return origin, longest
+
+
+def _read_dates(channels: dict[str, Channel], longest: int, zone: str) -> list[date] | None:
+    if longest <= _BILL_S:
+        return None
+    edges = [(c.start + side * c.length)[c.length > 2 * DAY_S] for c in channels.values() for side in (0, 1)]
+    return [
+        date_of(day) for day in np.unique((wall_clock(np.concatenate(edges), zone) + DAY_S // 2) // DAY_S)
+    ]

@@ -1,0 +1,78 @@
+"""A column of numbers left in the arrays that Polars decoded. Joining them costs a third of the decoding."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+
+class Chunked:
+    """One-dimensional arrays of one type, end to end. ``np.asarray`` joins them, and so does indexing."""
+
+    def __init__(self, chunks: Sequence[np.ndarray]) -> None:
+        self.chunks = [chunk for chunk in chunks if len(chunk)] or chunks[:1]
+        self.starts = [0, *accumulate(map(len, self.chunks))]
+        """The row at which each chunk starts, and that at which the last ends."""
+        self.dtype = chunks[0].dtype
+
+    @classmethod
+    def of(cls, cells: "pl.Series | Cells") -> "Chunked":
+        """A series gives its physical numbers. Only one of floats may have nulls, which become NaN."""
+        if isinstance(cells, pl.Series):
+            numbers = cells if cells.dtype.is_numeric() else cells.to_physical()
+            return cls([chunk.to_numpy() for chunk in numbers.get_chunks() or [numbers]])
+        return cells if isinstance(cells, Chunked) else cls([cells])
+
+    def __len__(self) -> int:
+        return self.starts[-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self),)
+
+    @property
+    def nbytes(self) -> int:
+        return len(self) * self.dtype.itemsize
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.concatenate(self.chunks) if copy or self.chunks[1:] else self.chunks[0]
+
+    def __getitem__(self, rows: slice | np.ndarray) -> np.ndarray:
+        """A range of rows, or those with these numbers. A few are picked without joining the rest."""
+        if isinstance(rows, slice):
+            return np.asarray(self.part(rows))
+        if not self.chunks[1:] or 16 * len(rows) > len(self):
+            return np.asarray(self).take(rows)
+        found, owner = np.empty(len(rows), self.dtype), np.searchsorted(self.starts, rows, "right") - 1
+        for index, (start, chunk) in enumerate(self):
+            own = np.flatnonzero(owner == index)
+            found[own] = chunk[rows[own] - start]
+        return found
+
+    def __iter__(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each chunk, after the row at which it starts."""
+        return zip(self.starts, self.chunks, strict=False)
+
+    def part(self, rows: slice) -> "Chunked":
+        """A range of rows, not copied."""
+        low, high, _ = rows.indices(len(self))
+        return Chunked([chunk[max(low - start, 0) : max(high - start, 0)] for start, chunk in self])
+
+    def changes(self, lag: int = 1) -> np.ndarray:
+        """The rows that differ from the one `lag` before."""
+        edges = {start + shift for start in self.starts for shift in (0, lag)}
+        found = [np.zeros(0, np.int64)]
+        for low, high in pairwise(sorted(edge for edge in edges if lag <= edge <= len(self))):
+            differs = self._within(low, high) != self._within(low - lag, high - lag)
+            found.append(low + differs.nonzero()[0])
+        return np.concatenate(found)
+
+    def _within(self, low: int, high: int) -> np.ndarray:
+        index = bisect_right(self.starts, low) - 1
+        return self.chunks[index][low - self.starts[index] : high - self.starts[index]]
+
+
+Cells = np.ndarray | Chunked
