@@ -9,22 +9,16 @@ from ratesim.inputs.loads import Block, Loads
 from ratesim.inputs.survey import SPIKE_RATIO, survey
 
 _AMOUNTS = ("import_kwh", "export_kwh", "generation_kwh", "peak_kw", "missing_hours")
-_COUNTS = ("gaps", "spikes", "known", "first", "last")
+_COUNTS = ("intervals", "first_start", "last_start", "gaps", "spikes")
 
 MEASURES = np.dtype([(name, np.float64) for name in _AMOUNTS] + [(name, np.int64) for name in _COUNTS])
-"""What a customer's kWh show, whatever file they came from. Generation that is not known is NaN.
-
-`known` counts the intervals that have a reading, of which `first` and `last` are the first and the last.
-"""
+"""What a customer's kWh show, whatever file they came from. Generation that is not known is NaN."""
 
 
 class Origin(NamedTuple):
     """What only the reader knows."""
 
-    intervals: int
     interval_minutes: int | None
-    first_start: int
-    last_start: int
     repeated_readings: int = 0
     repeated_kwh: float = 0.0
     conflicting_readings: int = 0
@@ -36,28 +30,20 @@ class Origin(NamedTuple):
 
 
 _TYPES = {"layout": pl.String, "channels": pl.String, "unit": pl.String, "file": pl.String}
-_FIRST = (
-    "customer_id",
-    "intervals",
-    "import_kwh",
-    "export_kwh",
-    "generation_kwh",
-    "peak_kw",
-    "interval_minutes",
+_ORDER = (
+    *("customer_id", "intervals", *_AMOUNTS[:4], "interval_minutes", "first_start", "last_start"),
+    *("repeated_readings", "repeated_kwh", "conflicting_readings", "estimated_readings"),
+    *("gaps", "missing_hours", "spikes", "timezone", *_TYPES),
 )
 
 
-def measure(block: Block, hours: float, imports: np.ndarray | None = None) -> np.ndarray:
-    """The `MEASURES` of each row of a block whose intervals last `hours`, given any survey of its imports."""
+def measure(block: Block, start_s: int, step_s: int, imports: np.ndarray | None = None) -> np.ndarray:
+    """The `MEASURES` of each row of a block. `imports` is the survey of its imports, if there is one."""
     seen = survey(block.import_kwh) if imports is None else imports
-    found, known = np.zeros(len(seen), MEASURES), seen["known"]
-    found["import_kwh"], found["peak_kw"], found["generation_kwh"] = (
-        seen["total"],
-        seen["peak"] / hours,
-        np.nan,
-    )
-    for name in ("gaps", "known", "first", "last"):
-        found[name] = seen[name]
+    found, known, hours = np.zeros(len(seen), MEASURES), seen["known"], step_s / 3600
+    found["import_kwh"], found["generation_kwh"] = seen["total"], np.nan
+    found["intervals"], found["gaps"], found["peak_kw"] = known, seen["gaps"], seen["peak"] / hours
+    found["first_start"], found["last_start"] = (start_s + step_s * seen[end] for end in ("first", "last"))
     found["missing_hours"] = np.where(known, seen["last"] + 1 - seen["first"] - known, 0) * hours
     for name, kwh in (("export_kwh", block.export_kwh), ("generation_kwh", block.generation_kwh)):
         if kwh is not None:
@@ -80,19 +66,17 @@ def quality_table(
         name: _TYPES.get(name, pl.Float64 if name.endswith("_kwh") else pl.Int64) for name in Origin._fields
     }
     table = pl.DataFrame(origins, types, orient="row")[np.repeat(np.arange(len(origins)), counts)]
-    shown = "import_kwh", "export_kwh", "generation_kwh", "peak_kw", "gaps", "missing_hours", "spikes"
-    columns = [pl.Series(name, measures[name], nan_to_null=True) for name in shown]
+    columns = [pl.Series(name, measures[name], nan_to_null=True) for name in _AMOUNTS + _COUNTS]
     stamps = (
         (pl.col("first_start", "last_start") * 1_000_000)
         .cast(pl.Datetime("us", "UTC"))
         .dt.convert_time_zone(zone)
     )
-    last = ("timezone", *_TYPES)
     return (
         table.hstack([pl.Series("customer_id", ids, pl.String), *columns])
         .with_columns(stamps, pl.col("^.*_kwh?$").round(9), timezone=pl.lit(zone))
         .with_columns(peak_kw=pl.when(pl.col("interval_minutes") <= 60).then("peak_kw"))
-        .select(*_FIRST, pl.exclude(*_FIRST, *last), *last)
+        .select(_ORDER)
     )
 
 
@@ -103,11 +87,6 @@ def quality_of(loads: Loads) -> pl.DataFrame:
             loads.quality, "customer_id", "left", maintain_order="left"
         )
     line = loads.timeline
-    found = [measure(chunk.read(), line.hours) for chunk in loads.chunks()]
-    measures = np.concatenate([np.zeros(0, MEASURES), *found])
-    origins = [
-        Origin(known, line.minutes, line.start_s + line.step_s * first, line.start_s + line.step_s * last)
-        for known, first, last in measures[["known", "first", "last"]].tolist()
-    ]
-    ids = loads.customers["customer_id"].to_list()
-    return quality_table(ids, measures, origins, [1] * len(ids), line.zone)
+    found = [measure(chunk.read(), line.start_s, line.step_s) for chunk in loads.chunks()]
+    ids, measures = loads.customers["customer_id"].to_list(), np.concatenate([np.zeros(0, MEASURES), *found])
+    return quality_table(ids, measures, [Origin(line.minutes)], [len(ids)], line.zone)

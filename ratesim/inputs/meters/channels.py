@@ -154,6 +154,13 @@ class Settler:
         channel.start, channel.length, channel.kwh = start[keep], channel.length[keep], channel.kwh[keep]
 
 
+def keep_their_stamps(form: Form, surveys: np.ndarray, count: int) -> np.ndarray:
+    """Whether `Settler` is sure to place all `count` stamps of each row, with its empty cells as gaps."""
+    if form.clock == "numbered":
+        return surveys["known"] == count
+    return (surveys["known"] == count) | (surveys["known"] > surveys["gaps"] + 1)
+
+
 def in_kwh(value: np.ndarray, unit: Unit, length_s: np.ndarray | int) -> np.ndarray:
     if unit.kilo != 1:
         value = value * unit.kilo if unit.kilo > 1 else value / round(1 / unit.kilo)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ratesim.errors import InputError, listing
-from ratesim.inputs.meters.channels import Channel, Settler, Tally, in_kwh
+from ratesim.inputs.meters.channels import Channel, Settler, Tally, in_kwh, keep_their_stamps
 from ratesim.inputs.meters.cohorts import Cohort
+from ratesim.inputs.meters.intake import Columns
 from ratesim.inputs.meters.metering import kinds, metered
 from ratesim.inputs.meters.tracks import Track, lay_out
 from ratesim.inputs.quality import Origin, measure
@@ -47,8 +48,8 @@ class Refused(NamedTuple):
 class Members:
     """Iterate for the customers of a cohort, in order. `faults` are those that the first pass found.
 
-    Most miss no reading, and have stamps that are already a grid. What the stamps imply is then worked out
-    for the first such customer, and holds for the others, who are settled many at a time.
+    Most have stamps that are already a grid. What the stamps imply is then worked out for the first such
+    customer, and holds for the others, who are settled many at a time.
     """
 
     def __init__(self, cohort: Cohort, settler: Settler, faults: dict[str, InputError]) -> None:
@@ -64,27 +65,33 @@ class Members:
             yield self._alone(row)
 
     def _rest(self, model: Band, of_stamps: set[str], first: int) -> Iterator[Band | Refused]:
-        ids, (start_s, step_s), count = self._cohort.ids, model.track[:2], model.track.import_kwh.shape[1]
-        kwh = {form.channel: in_kwh(own["value"], form.unit, step_s) for form, own in self._cohort.parts}
+        ids, parts = self._cohort.ids, self._cohort.parts
+        kwh = {form.channel: in_kwh(own["value"], form.unit, model.track.step_s) for form, own in parts}
         surveys = {name: survey(own) for name, own in kwh.items()}
-        kind = kinds(surveys, count) * [bool(name) and name not in self._faults for name in ids]
+        sound = np.array([bool(name) and name not in self._faults for name in ids])
+        for form, _ in parts:
+            sound &= keep_their_stamps(form, surveys[form.channel], model.track.import_kwh.shape[1])
+        kind = kinds(kwh, surveys) * sound
         edges = first + np.flatnonzero(np.diff(kind[first:], prepend=-1, append=-1))
         for low, high in pairwise(edges.tolist()):
-            if kind[low]:
-                given, notes = {name: own[low:high].ravel() for name, own in kwh.items()}, set(of_stamps)
-                channels = metered(
-                    given, notes, min(own["lowest"][low:high].min() for own in surveys.values())
-                )
-                track = Track.of(start_s, step_s, count, channels)
-                imports = next(
-                    (surveys[name][low:high] for name in given if given[name] is channels[0]), None
-                )
-                measures = measure(track.read(), step_s / 3600, imports)
-                if _are_plausible(measures):
-                    remarks = _remarks(self._cohort.files, measures, track.import_kwh[:], notes)
-                    yield model._replace(ids=ids[low:high], measures=measures, notes=remarks, track=track)
-                    continue
-            yield from map(self._alone, range(low, high))
+            rows = slice(low, high)
+            if kind[low] and (band := self._like(model, set(of_stamps), rows, kwh, surveys)):
+                yield band
+            else:
+                yield from map(self._alone, range(low, high))
+
+    def _like(self, model: Band, notes: set[str], rows: slice, kwh: Columns, surveys: Columns) -> Band | None:
+        """Some customers of one kind, unless one of them must be refused."""
+        start_s, step_s, count = model.track.start_s, model.track.step_s, model.track.import_kwh.shape[1]
+        given = {name: own[rows].ravel() for name, own in kwh.items()}
+        channels = metered(given, notes, min(own["lowest"][rows].min() for own in surveys.values()))
+        track = Track.of(start_s, step_s, count, channels)
+        imports = next((surveys[name][rows] for name in given if given[name] is channels[0]), None)
+        measures = measure(track.read(), start_s, step_s, imports)
+        if not _are_plausible(measures):
+            return None
+        remarks = _remarks(self._cohort.files, measures, track.import_kwh[:], notes)
+        return model._replace(ids=self._cohort.ids[rows], measures=measures, notes=remarks, track=track)
 
     def _alone(self, row: int) -> Band | Refused:
         name = self._cohort.ids[row]
@@ -107,23 +114,25 @@ class Members:
             raise InputError("it has no readings", "Remove it, or add its data.")
         notes = set(of_stamps)
         track = lay_out(channels, notes)
-        measures = measure(track.read(), track.step_s / 3600)
+        measures = measure(track.read(), track.start_s, track.step_s)
         if not _are_plausible(measures):
             raise InputError("its readings are too large to be kWh", "Correct them.")
-        origin, longest = _origin(cohort, channels, track, measures[0])
         remarks = _remarks(cohort.files, measures, track.import_kwh[:], notes)
+        origin, longest = _origin(cohort, channels, track, measures)
         dates = _read_dates(channels, longest, settler.zone)
         band = Band([cohort.ids[row]], measures, remarks, track, origin, longest, dates)
-        grid = track.step_s, track.import_kwh.shape[1]
-        if all((each.step, len(each.kwh)) == grid for each in channels.values()) and _may_lead(cohort, row):
+        if _may_lead(cohort, channels, track):
             self._model = band, of_stamps
         return band
 
 
-def _may_lead(cohort: Cohort, row: int) -> bool:
-    """Whether others follow, and it has a value for every stamp. In a padded hour 25, a zero may be none."""
-    return row + 1 < len(cohort.ids) and not any(
-        np.isnan(columns["value"][row]).any() or np.any(columns.get("hour_25")) for _, columns in cohort.parts
+def _may_lead(cohort: Cohort, channels: dict[str, Channel], track: Track) -> bool:
+    """Whether every stamp became an interval of the track. A padded hour 25 may do so for some only."""
+    count = track.import_kwh.shape[1]
+    return (
+        len(channels) == len(cohort.parts)
+        and all((each.step, len(each.kwh)) == (track.step_s, count) for each in channels.values())
+        and all(len(own["stamp"]) == count and not np.any(own.get("hour_25")) for _, own in cohort.parts)
     )
 
 
@@ -144,7 +153,7 @@ def _remarks(
     for row in np.flatnonzero(~_falls(imported[:, :_TOO_FEW_TO_JUDGE])).tolist():
         own = imported[row]
         if (
-            measures["known"][row] > _TOO_FEW_TO_JUDGE
+            measures["intervals"][row] > _TOO_FEW_TO_JUDGE
             and own[-1] > own[len(own) // 2] > own[0]
             and not _falls(own)
         ):
@@ -159,31 +168,22 @@ def _falls(kwh: np.ndarray) -> np.ndarray | np.bool:
 
 
 def _origin(
-    cohort: Cohort, channels: dict[str, Channel], track: Track, measures: np.void
+    cohort: Cohort, channels: dict[str, Channel], track: Track, measures: np.ndarray
 ) -> tuple[Origin, int]:
-    """What was read, and the longest reading."""
+    """What was read, and the longest reading. It corrects `measures` to count readings, not intervals."""
     every = list(channels.values())
-    if all(channel.step == track.step_s for channel in every):
-        intervals, usual, longest = int(measures["known"]), track.step_s, track.step_s
-        first, last = (track.start_s + track.step_s * int(measures[at]) for at in ("first", "last"))
-    else:
-        known = [~np.isnan(channel.kwh) for channel in every]
-        starts = np.concatenate([channel.start[rows] for channel, rows in zip(every, known, strict=True)])
+    usual = longest = track.step_s
+    if any(channel.step != track.step_s for channel in every):
+        starts = np.concatenate([channel.start[~np.isnan(channel.kwh)] for channel in every])
         lengths, counts = np.unique(np.concatenate([channel.length for channel in every]), return_counts=True)
-        intervals = len(starts if len(every) == 1 else np.unique(starts))
-        first, last, usual, longest = (
-            int(starts.min()),
-            int(starts.max()),
-            int(lengths[counts.argmax()]),
-            int(lengths[-1]),
-        )
+        usual, longest = int(lengths[counts.argmax()]), int(lengths[-1])
+        measures["intervals"] = len(starts if len(every) == 1 else np.unique(starts))
+        measures["first_start"], measures["last_start"] = starts.min(), starts.max()
     tally = every[0].tally if len(every) == 1 else Tally(*map(max, *(channel.tally for channel in every)))
+    measures["intervals"] += tally.spare
     forms = [form for form, _ in cohort.parts if form.channel in channels]
     origin = Origin(
-        intervals + tally.spare,
         None if usual > _BILL_S else usual // 60,
-        first,
-        last,
         tally.repeated,
         tally.repeated_kwh,
         tally.conflicting,

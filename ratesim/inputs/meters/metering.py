@@ -65,18 +65,20 @@ def _unsigned(kwh: np.ndarray) -> np.ndarray:
     return 0.0 - kwh if not np.fmax.reduce(kwh) > 0 and np.nansum(kwh) < 0 else kwh
 
 
-def kinds(surveys: dict[str, np.ndarray], intervals: int) -> np.ndarray:
-    """A number for each customer, from the survey of each channel.
+def kinds(kwh: dict[str, np.ndarray], surveys: dict[str, np.ndarray]) -> np.ndarray:
+    """A number for each row of some channels, given their surveys.
 
-    `metered` treats customers of one kind alike, so it may take them end to end. Kind 0 must be taken alone:
-    a reading is missing, or it may have to be refused or warned of.
+    `metered` treats rows of one kind alike, so it may take them end to end. Kind 0 must be taken alone, as
+    it may have to be refused or warned of.
     """
-    kind, alone = np.ones(1, np.int64), np.zeros(1, bool)
+    first, *others = kwh.values()
+    kind, alone = np.ones(len(first), np.int64), np.zeros(len(first), bool)
     for name, seen in surveys.items():
         kind = 2 * kind + (seen["lowest"] < 0)
-        alone = (
-            alone | (seen["known"] < intervals) | (seen["lowest"][:, None] == _CODES_FOR_MISSING).any(axis=1)
-        )
+        alone |= (seen["lowest"][:, None] == _CODES_FOR_MISSING).any(axis=1)
         if name in ("export", "pv"):
             kind, alone = 2 * kind + (seen["peak"] > 0), alone | (seen["peak"] == 1)
+    if any((seen["known"] < first.shape[1]).any() for seen in surveys.values()):
+        for other in others:
+            alone |= (np.isnan(first) != np.isnan(other)).any(axis=1)
     return np.where(alone, 0, kind)

@@ -10,7 +10,10 @@ from ratesim.inputs.meters.intake import RUN, Columns, Piece
 from ratesim.inputs.meters.runs import bounds_of
 from ratesim.inputs.meters.shelf import Shelved, Stored, part_of
 from ratesim.inputs.tables.chunked import Chunked
+from ratesim.inputs.tables.singles import round_singles
 from ratesim.jit import Kernel
+
+_ROUNDS = 16
 
 
 class Share(NamedTuple):
@@ -74,16 +77,16 @@ class Stack:
         """So much of each run of a column, in the order of customers."""
         bounds, places = bounds_of(lengths[self._order]), np.empty(len(lengths), np.int64)
         places[self._order] = bounds[:-1]
-        out = np.empty(bounds[-1], np.result_type(*{share.columns[name].dtype for share in self._shares}))
+        out = np.empty(bounds[-1], np.float64 if name == "value" else self._shares[0].columns[name].dtype)
         copy, end = _COPY_RUNS.sized(len(out)), 0
         starts = np.ascontiguousarray(self._runs["values" if name == "value" else "timing"])
         lengths = np.ascontiguousarray(lengths)
         for share in self._shares:
             own, stride = slice(end, end := end + len(share.runs)), share.stride if name == "value" else 1
             for offset, chunk in share.columns[name]:
-                cells = np.ascontiguousarray(chunk).view()
-                cells.flags.writeable = False  # As most are. Numba would compile once more for the others.
-                copy(cells, offset, stride, starts[own], lengths[own], places[own], out)
+                copy(chunk, offset, stride, starts[own], lengths[own], places[own], out)
+            if share.columns[name].dtype == np.float32:
+                round_singles(out, places[own], lengths[own])
         return out
 
 
@@ -97,15 +100,24 @@ def _copy_runs(
     out: np.ndarray,
 ) -> None:
     """Copy to its place what `cells`, the rows of a column from `offset` on, hold of each run."""
-    for run in range(len(starts)):
-        first, place = starts[run] - offset, places[run]
-        low = max(0, (stride - 1 - first) // stride)
-        high = min(lengths[run], (len(cells) - first + stride - 1) // stride)
-        if stride > 1:
-            for step in range(low, high):  # Unsigned, so that Numba need not allow for negative indices.
-                out[np.uint64(place + step)] = cells[np.uint64(first + step * stride)]
-        elif low < high:
-            out[place + low : place + high] = cells[first + low : first + high]
+    if stride == 1:
+        for run in range(len(starts)):
+            first, place = starts[run] - offset, places[run]
+            low, high = max(-first, 0), min(lengths[run], len(cells) - first)
+            if low < high:
+                out[place + low : place + high] = cells[first + low : first + high]
+        return
+    # Runs that take turns start in the first round, and go on to the end of the column. A few rounds at a time
+    # stay in the nearest cache. Unsigned, a row before the first is beyond the last, and needs no other check.
+    size, end = np.uint64(len(cells)), (offset + len(cells)) // stride + 1
+    for low in range(offset // stride, end, _ROUNDS):
+        high = min(low + _ROUNDS, end)
+        for run in range(len(starts)):
+            first, place = starts[run] - offset, places[run]
+            for step in range(low, high):
+                row = np.uint64(first + step * stride)
+                if row < size:
+                    out[np.uint64(place + step)] = cells[row]
 
 
 _COPY_RUNS = Kernel(_copy_runs)

@@ -24,7 +24,8 @@ from ratesim.inputs.tables.chunked import Chunked
 from ratesim.inputs.tables.codes import factorize
 from ratesim.inputs.tables.header import is_reading
 from ratesim.inputs.tables.names import key, tidy_cells, words
-from ratesim.inputs.tables.numbers import not_a_number, parse_numbers, read_numbers
+from ratesim.inputs.tables.numbers import finite, not_a_number, parse_numbers, read_numbers
+from ratesim.inputs.tables.singles import widened
 from ratesim.inputs.tables.stamps import DAY_S, NO_STAMP, not_a_stamp
 from ratesim.inputs.tables.table import SUMMARY, Table
 
@@ -261,14 +262,17 @@ class _Reader:
     def _numbers(self, batch: pl.DataFrame, readings: list[Reading], rows: range | np.ndarray) -> pl.Series:
         """Column after column. They are parsed together, so that all show the decimal mark of each."""
         series = [batch[reading.column] for reading in readings]
-        common = pl.Float64 if all(cells.dtype.is_numeric() for cells in series) else pl.String
-        cells = pl.concat([_widened(cells).cast(common) for cells in series])
-        unit = readings[0].unit.name if readings[0].unit else ""
-        values, bad = read_numbers(cells, self.options.decimal, self.table.separator, unit)
+        if all(cells.dtype == pl.Float32 for cells in series):
+            values, bad = finite(pl.concat(series))  # The second pass widens them, on every core.
+        else:
+            common = pl.Float64 if all(cells.dtype.is_numeric() for cells in series) else pl.String
+            cells = pl.concat([widened(cells).cast(common) for cells in series])
+            unit = readings[0].unit.name if readings[0].unit else ""
+            values, bad = read_numbers(cells, self.options.decimal, self.table.separator, unit)
         if len(bad):
             self._blame_numbers(batch, readings, rows, bad.to_numpy())
         if name := self.values.multiplier:
-            return values * pl.concat([self._multipliers(batch[name])] * len(series))
+            return widened(values) * pl.concat([self._multipliers(batch[name])] * len(series))
         return values
 
     def _multipliers(self, cells: pl.Series) -> pl.Series:
@@ -302,11 +306,6 @@ def _named_after(label: str, readings: list[Reading]) -> list[Reading]:
         else reading
         for reading in readings
     ]
-
-
-def _widened(cells: pl.Series) -> pl.Series:
-    """Single-precision 0.1 should become 0.1, not 0.10000000149."""
-    return cells.cast(pl.Float64).round_sig_figs(7) if cells.dtype == pl.Float32 else cells
 
 
 def _roles(table: Table, options: Options) -> dict[str, str]:

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ratesim.jit import Kernel
+
+_BLOCK = 128
+
 
 class Chunked:
     """One-dimensional arrays of one type, end to end. ``np.asarray`` joins them, and so does indexing."""
 
     def __init__(self, chunks: Sequence[np.ndarray]) -> None:
-        self.chunks = [chunk for chunk in chunks if len(chunk)] or chunks[:1]
+        self.chunks = [_frozen(chunk) for chunk in [chunk for chunk in chunks if len(chunk)] or chunks[:1]]
         self.starts = [0, *accumulate(map(len, self.chunks))]
         """The row at which each chunk starts, and that at which the last ends."""
         self.dtype = chunks[0].dtype
@@ -64,11 +68,10 @@ class Chunked:
     def changes(self, lag: int = 1) -> np.ndarray:
         """The rows that differ from the one `lag` before."""
         edges = {start + shift for start in self.starts for shift in (0, lag)}
-        found = [np.zeros(0, np.int64)]
+        found, count, compare = np.empty(len(self), np.int64), 0, _COMPARE.sized(4 * len(self))
         for low, high in pairwise(sorted(edge for edge in edges if lag <= edge <= len(self))):
-            differs = self._within(low, high) != self._within(low - lag, high - lag)
-            found.append(low + differs.nonzero()[0])
-        return np.concatenate(found)
+            count = compare(self._within(low, high), self._within(low - lag, high - lag), low, found, count)
+        return found[:count]
 
     def _within(self, low: int, high: int) -> np.ndarray:
         index = bisect_right(self.starts, low) - 1
@@ -76,3 +79,26 @@ class Chunked:
 
 
 Cells = np.ndarray | Chunked
+
+
+def _frozen(chunk: np.ndarray) -> np.ndarray:
+    """Contiguous and read-only, as Polars gives them. Numba compiles once more for every other sort."""
+    if chunk.flags.writeable or not chunk.flags.c_contiguous:
+        chunk = np.ascontiguousarray(chunk).view()
+        chunk.flags.writeable = False
+    return chunk
+
+
+def _compare(cells: np.ndarray, others: np.ndarray, offset: int, found: np.ndarray, count: int) -> int:
+    """Add to the `count` rows in `found` those at which two arrays differ. Most blocks have none."""
+    for low in range(0, len(cells), _BLOCK):
+        own, other, differ = cells[low : low + _BLOCK], others[low : low + _BLOCK], 0
+        for row in range(len(own)):
+            differ += own[row] != other[row]
+        for row in range(len(own) if differ else 0):
+            found[count] = offset + low + row
+            count += own[row] != other[row]
+    return count
+
+
+_COMPARE = Kernel(_compare)
