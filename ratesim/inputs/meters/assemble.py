@@ -77,7 +77,11 @@ def _settled(intake: Intake, settler: Settler) -> Iterator[Band | Refused]:
     """Every customer, in the order in which they first appeared. Groups of them are settled side by side."""
 
     def settle(group: Group) -> list[Band | Refused]:
-        return [found for cohort in group.cohorts() for found in Members(cohort, settler, intake.faults)]
+        return [
+            found
+            for cohort in group.cohorts(settler.zone)
+            for found in Members(cohort, settler, intake.faults)
+        ]
 
     threads = min(pl.thread_pool_size(), _MOST_THREADS)
     pending: deque[Future[list[Band | Refused]]] = deque()

@@ -119,11 +119,14 @@ class Intake:
         if not math.prod(values.shape):
             return
         table, stride = np.empty(len(runs.codes), RUN), 1
-        # The second pass untangles turns as it copies them. On disk a customer's values must lie together.
-        if isinstance(runs, Turns) and len(values.shape) == 1 and self._shelf.has_room(values):
-            stride = len(runs.codes)
-            table["values"], table["length"] = np.arange(stride), runs.lengths
+        if isinstance(runs, Turns) and len(values.shape) == 1:
+            table["length"] = runs.lengths
             table["timing"], kept = _shared_in_turn(runs, timing)
+            # The second pass untangles turns as it copies. On disk a customer's values must lie together.
+            if self._shelf.has_room(values):
+                table["values"], stride = np.arange(len(table)), len(table)
+            else:
+                values, table["values"] = runs.untangled(Chunked.of(values))
         else:
             runs = runs.runs() if isinstance(runs, Turns) else runs
             bounds, values = runs.bounds * math.prod(values.shape[1:]), runs.arranged(values)
@@ -163,5 +166,6 @@ def _shared_in_turn(turns: Turns, timing: Unjoined) -> tuple[np.ndarray, Unjoine
     own = np.diff(lengths, prepend=-1) != 0
     for column in columns.values():
         own[column.changes() % len(own)] = True
-    rows = turns.rows_of(np.flatnonzero(own))
+    rows = np.flatnonzero(own)[:, None] + np.arange(0, turns.rows, len(own))
+    rows = rows[rows < turns.rows]
     return np.cumsum(lengths * own) - lengths, {name: column[rows] for name, column in columns.items()}

@@ -58,7 +58,15 @@ class Members:
         """The first such customer, and the notes that its stamps gave rise to."""
 
     def __iter__(self) -> Iterator[Band | Refused]:
-        for row in range(len(self._cohort.ids)):
+        cohort = self._cohort
+        if cohort.as_read and len(cohort.ids) > 1:
+            parts = [
+                (form, {**own, "value": np.full((1, len(own["stamp"])), 0.5)}) for form, own in cohort.parts
+            ]
+            stand_in = Members(Cohort(["full stamps"], cohort.files, parts), self._settler, {})
+            stand_in._alone(0)
+            self._model = stand_in._model
+        for row in range(len(cohort.ids)):
             if self._model:
                 yield from self._rest(*self._model, row)
                 return
@@ -90,7 +98,9 @@ class Members:
         measures = measure(track.read(), start_s, step_s, imports)
         if not _are_plausible(measures):
             return None
-        remarks = _remarks(self._cohort.files, measures, track.import_kwh[:], notes)
+        remarks = _remarks(self._cohort.files, measures, track, notes)
+        if self._cohort.as_read:
+            track = track.between(measures["first_start"].min(), measures["last_start"].max() + step_s)
         return model._replace(ids=self._cohort.ids[rows], measures=measures, notes=remarks, track=track)
 
     def _alone(self, row: int) -> Band | Refused:
@@ -117,11 +127,11 @@ class Members:
         measures = measure(track.read(), track.start_s, track.step_s)
         if not _are_plausible(measures):
             raise InputError("its readings are too large to be kWh", "Correct them.")
-        remarks = _remarks(cohort.files, measures, track.import_kwh[:], notes)
+        remarks = _remarks(cohort.files, measures, track, notes)
         origin, longest = _origin(cohort, channels, track, measures)
         dates = _read_dates(channels, longest, settler.zone)
         band = Band([cohort.ids[row]], measures, remarks, track, origin, longest, dates)
-        if _may_lead(cohort, channels, track):
+        if not cohort.as_read and _may_lead(cohort, channels, track):
             self._model = band, of_stamps
         return band
 
@@ -140,9 +150,7 @@ def _are_plausible(measures: np.ndarray) -> bool:
     return bool((np.maximum(measures["import_kwh"], measures["export_kwh"]) < 1e15).all())
 
 
-def _remarks(
-    files: list[str], measures: np.ndarray, imported: np.ndarray, common: set[str]
-) -> list[set[str]]:
+def _remarks(files: list[str], measures: np.ndarray, track: Track, common: set[str]) -> list[set[str]]:
     """The notes on each customer: the `common` ones, and what its own readings give rise to."""
     if len(files) > 1:
         common.add("Several files have this id, and are joined. To keep them apart, give --id-from-file.")
@@ -150,8 +158,12 @@ def _remarks(
         f"Some readings are over {SPIKE_RATIO} times the 99th percentile. They are kept: see ratesim inspect."
     }
     notes = [spiked if spikes else common for spikes in measures["spikes"].tolist()]
+    imported = track.import_kwh[:]
     for row in np.flatnonzero(~_falls(imported[:, :_TOO_FEW_TO_JUDGE])).tolist():
-        own = imported[row]
+        first, last = (
+            (measures[end][row] - track.start_s) // track.step_s for end in ("first_start", "last_start")
+        )
+        own = imported[row, first : last + 1]
         if (
             measures["intervals"][row] > _TOO_FEW_TO_JUDGE
             and own[-1] > own[len(own) // 2] > own[0]

@@ -1,11 +1,13 @@
 """Runs of rows: grouping a table's rows by customer, whatever their order."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from ratesim.inputs.meters.moving import copy_runs, dealt, first_seen
 from ratesim.inputs.tables.chunked import Cells, Chunked
 from ratesim.inputs.tables.codes import Codes
 from ratesim.inputs.tables.names import is_tidy_id, tidy_ids
@@ -13,17 +15,22 @@ from ratesim.inputs.tables.names import is_tidy_id, tidy_ids
 
 @dataclass(frozen=True)
 class Runs:
-    """Whose the rows are. After `order`, if any, rows `bounds[i]` to `bounds[i + 1]` are of `codes[i]`."""
+    """Whose the rows are: once `arranged`, rows `bounds[i]` to `bounds[i + 1]` are of `codes[i]`."""
 
     codes: np.ndarray
     bounds: np.ndarray
-    order: np.ndarray | None = None
+    owners: np.ndarray | None = None
+    """The run of each row, if they are not yet in that order."""
 
     def arranged(self, column: Cells) -> Chunked:
-        """The cells of a column, run after run."""
-        if self.order is not None:
-            column = np.asarray(column).take(self.order, axis=0)
-        return Chunked.of(column.ravel() if isinstance(column, np.ndarray) else column)
+        """The cells of a column, run after run. A row may have many."""
+        width = math.prod(column.shape[1:])
+        cells = Chunked.of(column.ravel() if isinstance(column, np.ndarray) else column)
+        if self.owners is None:
+            return cells
+        return Chunked.of(
+            dealt(cells, self.owners.repeat(width) if width > 1 else self.owners, self.bounds * width)
+        )
 
 
 @dataclass(frozen=True)
@@ -41,14 +48,18 @@ class Turns:
         rounds, rest = divmod(self.rows, len(self.codes))
         return rounds + (np.arange(len(self.codes)) < rest)
 
-    def rows_of(self, turns: np.ndarray) -> np.ndarray:
-        """The rows of the customers at these places in a round, one customer after another."""
-        rows = turns[:, None] + np.arange(0, self.rows, len(self.codes))
-        return rows[rows < self.rows] if self.rows % len(self.codes) else rows.ravel()
-
     def runs(self) -> Runs:
-        turns = np.argsort(self.codes)
-        return Runs(self.codes[turns], bounds_of(self.lengths[turns]), self.rows_of(turns))
+        return Runs(
+            self.codes, bounds_of(self.lengths), np.arange(self.rows, dtype=np.uint32) % len(self.codes)
+        )
+
+    def untangled(self, column: Chunked) -> tuple[np.ndarray, np.ndarray]:
+        """The cells of a column in the order of customers, and where those of each turn start."""
+        turns, lengths = np.argsort(self.codes), self.lengths
+        places, out = np.empty_like(lengths), np.empty(self.rows, column.dtype)
+        places[turns] = bounds_of(lengths[turns])[:-1]
+        copy_runs(column, len(turns), np.arange(len(turns)), lengths, places, out)
+        return out, places
 
 
 class Roster:
@@ -91,13 +102,15 @@ class Roster:
 
     def _sorted(self, places: np.ndarray) -> Runs:
         distinct = self._cells.distinct
-        seen = pl.Series(places).unique(maintain_order=True).to_numpy()
+        seen, counts, owners = first_seen(places, len(distinct))
         numbers = self._numbers(distinct.gather(seen).to_list(), distinct.dtype)
+        if (np.diff(numbers) > 0).all():
+            return Runs(numbers, bounds_of(counts), owners)
+        # Runs go in the order of customers, and two spellings of an id make one.
         codes, rank = np.unique(numbers, return_inverse=True)
-        ranks = np.zeros(len(distinct), np.min_scalar_type(len(codes)))
-        ranks[seen] = rank
-        keys = ranks.take(places)
-        return Runs(codes, bounds_of(np.bincount(keys)), _stable_order(keys))
+        return Runs(
+            codes, bounds_of(np.bincount(rank, counts).astype(np.int64)), rank.astype(np.uint32).take(owners)
+        )
 
     def _numbers(self, cells: list[object], dtype: pl.DataType) -> np.ndarray:
         """Each spelling of an id is tidied once, however many batches have it."""
@@ -132,14 +145,6 @@ def _period(keys: Chunked) -> int:
             early = keys.part(slice(4 * period))
             return 0 if len(early.changes(period)) or len(keys.changes(period)) else period
     return 0
-
-
-def _stable_order(keys: np.ndarray) -> np.ndarray:
-    """NumPy sorts 16-bit keys in linear time, so wider ones are sorted a half at a time."""
-    if keys.itemsize <= 2:
-        return np.argsort(keys, kind="stable")
-    order = np.argsort(keys.astype(np.uint16), kind="stable")
-    return order[np.argsort((keys[order] >> 16).astype(np.uint16), kind="stable")]
 
 
 def bounds_of(lengths: np.ndarray) -> np.ndarray:

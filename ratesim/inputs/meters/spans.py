@@ -12,7 +12,7 @@ from ratesim.timeline import day_of_month, first_of_month, month_number
 
 HOUR_S = 3600
 
-_USUAL_LENGTHS = (60, 120, 180, 300, 360, 600, 720, 900, 1200, 1800, HOUR_S)
+USUAL_LENGTHS = (60, 120, 180, 300, 360, 600, 720, 900, 1200, 1800, HOUR_S)
 _EARLIEST, _LATEST = (int(np.datetime64(str(year), "s").astype(np.int64)) for year in YEARS)
 
 
@@ -69,9 +69,13 @@ def label(instant_s: int, zone: str) -> str:
     return str(wall_clock(np.array([instant_s]), zone).astype("datetime64[s]")[0])[:16].replace("T", " ")
 
 
+def within_years(seconds: np.ndarray) -> bool:
+    return bool(seconds.min() >= _EARLIEST and seconds.max() <= _LATEST)
+
+
 def _whole_minutes(ticks: np.ndarray, per_second: int) -> np.ndarray:
     seconds = ticks // per_second
-    if seconds.min() < _EARLIEST or seconds.max() > _LATEST:
+    if not within_years(seconds):
         raise InputError(f"a stamp is outside the years {YEARS[0]} to {YEARS[1]}", "Correct it.")
     if (seconds % 60).any() and len(steps := np.diff(np.unique(seconds))) and np.median(steps) < 45:
         raise InputError("the readings are less than a minute apart", "Sum them to whole minutes or more.")
@@ -98,7 +102,7 @@ def _doubts(form: Form, stamp: np.ndarray, length: np.ndarray) -> list[str]:
         notes.append(f"Each day's {form.unit.name} is read as its mean. If it is the peak, give the kWh.")
     if form.at_end is None:
         first, last = stamp.argmin(), stamp.argmax()
-        if length[first] < DAY_S and stamp[first] % DAY_S == length[first] and stamp[last] % DAY_S == 0:
+        if look_like_ends(stamp[first], stamp[last], length[first]):
             notes.append(
                 "Stamps are read as interval starts, but the last is at midnight. "
                 "If they are ends, give --stamps end."
@@ -108,6 +112,11 @@ def _doubts(form: Form, stamp: np.ndarray, length: np.ndarray) -> list[str]:
                 "Each date is read as the first day of its bill. If it is the last, give --stamps end."
             )
     return notes
+
+
+def look_like_ends(first: np.ndarray, last: np.ndarray, length: np.ndarray | int) -> np.ndarray:
+    """Whether stamps run from one reading after a midnight to another midnight."""
+    return (length < DAY_S) & (first % DAY_S == length) & (last % DAY_S == 0)
 
 
 def _inferred_lengths(stamp: np.ndarray, form: Form, zone: str, notes: list[str]) -> np.ndarray:
@@ -150,7 +159,10 @@ def _calendar_lengths(distinct: np.ndarray, sign: int) -> np.ndarray:
 
 
 def _clock_lengths(distinct: np.ndarray, notes: list[str]) -> np.ndarray:
-    """The usual spacing; and another only where it is kept up for long, so that a gap stays a gap."""
+    """The usual spacing; and another only where it is kept up for long, so that a gap stays a gap.
+
+    `padding` relies on a spacing counting for nothing unless it is kept three times in a row.
+    """
     steps = np.diff(distinct)
     values, counts = np.unique(steps, return_counts=True)
     if len(steps) >= 6 and counts[0] > 0.8 * len(steps) and values[0] > HOUR_S and DAY_S % values[0] == 0:
@@ -163,7 +175,7 @@ def _clock_lengths(distinct: np.ndarray, notes: list[str]) -> np.ndarray:
     edges = np.flatnonzero(np.diff(steps, prepend=-1, append=-1))
     step, count = steps[edges[:-1]], np.diff(edges)
     outer = (edges[:-1] == 0) | (edges[1:] == len(steps))
-    steady = np.isin(step, _USUAL_LENGTHS) & (count >= 3)
+    steady = np.isin(step, USUAL_LENGTHS) & (count >= 3)
     if not steady.any():
         length = int(np.gcd.reduce(steps, initial=HOUR_S))
         if length not in values:

@@ -1,19 +1,16 @@
 """The runs that some customers have in many pieces, gathered customer by customer."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ratesim.inputs.meters.intake import RUN, Columns, Piece
+from ratesim.inputs.meters.intake import RUN, Columns, Form, Piece
+from ratesim.inputs.meters.moving import copy_runs
 from ratesim.inputs.meters.runs import bounds_of
 from ratesim.inputs.meters.shelf import Shelved, Stored, part_of
 from ratesim.inputs.tables.chunked import Chunked
 from ratesim.inputs.tables.singles import round_singles
-from ratesim.jit import Kernel
-
-_ROUNDS = 16
 
 
 class Share(NamedTuple):
@@ -43,81 +40,58 @@ def _in_memory(stored: Stored, rows: slice) -> Chunked:
     return Chunked.of(part[:] if isinstance(part, Shelved) else part)
 
 
+@dataclass(frozen=True)
 class Stack:
-    """The shares of one form."""
+    """The readings of one form, customer after customer."""
 
-    def __init__(self, shares: list[Share], customers: int) -> None:
-        self._shares = shares
-        self._runs = runs = np.concatenate([share.runs for share in shares], dtype=RUN)
-        self._order = order = np.argsort(runs["code"], kind="stable")
+    form: Form
+    values: np.ndarray
+    bounds: np.ndarray
+    """Where the values of each customer start, and where the last end."""
+    timing: Columns
+    timing_starts: np.ndarray
+    follows: np.ndarray
+    """Whether each customer has the timing of the one before, which is then kept once."""
+
+    @classmethod
+    def of(cls, form: Form, shares: list[Share], customers: int) -> "Stack":
+        runs = np.concatenate([share.runs for share in shares], dtype=RUN)
         source = np.repeat(np.arange(len(shares)), [len(share.runs) for share in shares])
+        order = np.argsort(runs["code"], kind="stable")
         code, counts = runs["code"][order], np.bincount(runs["code"], minlength=customers)
         before = order[np.arange(len(code)) - counts[code]]
-        self.follows = np.append(False, counts[1:] == counts[:-1])
-        """Whether each customer's runs have the timing of those of the one before."""
+        follows = np.append(False, counts[1:] == counts[:-1])
         for column in (source, runs["timing"], runs["length"]):
-            self.follows[code[column[order] != column[before]]] = False
-        self._readings = np.bincount(runs["code"], runs["length"], customers).astype(np.int64)
+            follows[code[column[order] != column[before]]] = False
+        readings = np.bincount(runs["code"], runs["length"], customers).astype(np.int64)
+        own = runs["length"] * ~follows[runs["code"]]
+        names = (name for name in shares[0].columns if name != "value")
+        timing = {name: _gathered(shares, name, runs["timing"], own, order) for name in names}
+        values = _gathered(shares, "value", runs["values"], runs["length"], order)
+        return cls(
+            form, values, bounds_of(readings), timing, np.cumsum(readings * ~follows) - readings, follows
+        )
 
-    def cut(self, edges: np.ndarray) -> Iterator[Columns]:
-        """The columns of each cohort, given where each starts and the last ends. They may be none."""
-        leads = np.zeros(len(self._readings), dtype=bool)
-        leads[edges[:-1]] = True
-        values = self._gathered("value", self._runs["length"])
-        lengths = self._runs["length"] * leads[self._runs["code"]]
-        timing = {name: self._gathered(name, lengths) for name in self._shares[0].columns if name != "value"}
-        cohorts = (edges, bounds_of(self._readings)[edges], bounds_of(self._readings[leads]))
-        for (low, high), (start, stop), (first, end) in zip(
-            *(pairwise(own.tolist()) for own in cohorts), strict=True
-        ):
-            columns = {name: column[first:end] for name, column in timing.items()}
-            yield {**columns, "value": values[start:stop].reshape(high - low, -1)} if stop > start else {}
-
-    def _gathered(self, name: str, lengths: np.ndarray) -> np.ndarray:
-        """So much of each run of a column, in the order of customers."""
-        bounds, places = bounds_of(lengths[self._order]), np.empty(len(lengths), np.int64)
-        places[self._order] = bounds[:-1]
-        out = np.empty(bounds[-1], np.float64 if name == "value" else self._shares[0].columns[name].dtype)
-        copy, end = _COPY_RUNS.sized(len(out)), 0
-        starts = np.ascontiguousarray(self._runs["values" if name == "value" else "timing"])
-        lengths = np.ascontiguousarray(lengths)
-        for share in self._shares:
-            own, stride = slice(end, end := end + len(share.runs)), share.stride if name == "value" else 1
-            for offset, chunk in share.columns[name]:
-                copy(chunk, offset, stride, starts[own], lengths[own], places[own], out)
-            if share.columns[name].dtype == np.float32:
-                round_singles(out, places[own], lengths[own])
-        return out
+    def columns(self, low: int, high: int) -> Columns:
+        """Those of some customers who follow the first of them; or none, if they have no such readings."""
+        start, stop, first = self.bounds[low], self.bounds[high], self.timing_starts[low]
+        if start == stop:
+            return {}
+        values = self.values[start:stop].reshape(high - low, -1)
+        timing = {name: column[first : first + values.shape[1]] for name, column in self.timing.items()}
+        return {**timing, "value": values}
 
 
-def _copy_runs(
-    cells: np.ndarray,
-    offset: int,
-    stride: int,
-    starts: np.ndarray,
-    lengths: np.ndarray,
-    places: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Copy to its place what `cells`, the rows of a column from `offset` on, hold of each run."""
-    if stride == 1:
-        for run in range(len(starts)):
-            first, place = starts[run] - offset, places[run]
-            low, high = max(-first, 0), min(lengths[run], len(cells) - first)
-            if low < high:
-                out[place + low : place + high] = cells[first + low : first + high]
-        return
-    # Runs that take turns start in the first round, and go on to the end of the column. A few rounds at a time
-    # stay in the nearest cache. Unsigned, a row before the first is beyond the last, and needs no other check.
-    size, end = np.uint64(len(cells)), (offset + len(cells)) // stride + 1
-    for low in range(offset // stride, end, _ROUNDS):
-        high = min(low + _ROUNDS, end)
-        for run in range(len(starts)):
-            first, place = starts[run] - offset, places[run]
-            for step in range(low, high):
-                row = np.uint64(first + step * stride)
-                if row < size:
-                    out[np.uint64(place + step)] = cells[row]
-
-
-_COPY_RUNS = Kernel(_copy_runs)
+def _gathered(
+    shares: list[Share], name: str, starts: np.ndarray, lengths: np.ndarray, order: np.ndarray
+) -> np.ndarray:
+    """So much of each run of a column, in this order. The runs are those of the shares, end to end."""
+    bounds, places, end = bounds_of(lengths[order]), np.empty(len(lengths), np.int64), 0
+    places[order] = bounds[:-1]
+    out = np.empty(bounds[-1], np.float64 if name == "value" else shares[0].columns[name].dtype)
+    for share in shares:
+        own, stride = slice(end, end := end + len(share.runs)), share.stride if name == "value" else 1
+        copy_runs(share.columns[name], stride, starts[own], lengths[own], places[own], out)
+        if share.columns[name].dtype == np.float32:
+            round_singles(out, places[own], lengths[own])
+    return out

@@ -54,6 +54,10 @@ class Track(NamedTuple):
     def take(self, rows: slice) -> "Track":
         return self.changed(lambda kwh: part_of(kwh, rows))
 
+    def between(self, start_s: int, end_s: int) -> "Track":
+        first, end = ((int(at) - self.start_s) // self.step_s for at in (start_s, end_s))
+        return self.changed(lambda kwh: kwh[:][:, first:end])._replace(start_s=int(start_s))
+
     def read(self) -> Block:
         return Block(self.import_kwh[:], *(None if kwh is None else kwh[:] for kwh in self[3:]))
 

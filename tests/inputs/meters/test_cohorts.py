@@ -110,7 +110,7 @@ def test_each_customer_gets_its_own_rows_in_order(ids):
     runs = runs.runs() if isinstance(runs, Turns) else runs
     names = ["" if cell is None else str(cell).strip() for cell in ids]
     assert list(codes) == list(dict.fromkeys(["a", *names]))
-    rows = np.arange(len(ids)) if runs.order is None else runs.order
+    rows = runs.arranged(np.arange(len(ids)))[:]
     owners = np.repeat(runs.codes, np.diff(runs.bounds))
     for name, code in codes.items():
         assert rows[owners == code].tolist() == [row for row, own in enumerate(names) if own == name]
