@@ -13,6 +13,7 @@ from ratesim.errors import InputError, choose_from
 _EPOCH = date(1970, 1, 1)
 
 
+@lru_cache(maxsize=64)
 def check_zone(zone: str) -> str:
     """Return `zone` if it is an IANA name."""
     try:

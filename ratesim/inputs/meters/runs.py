@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import polars as pl
 
 from ratesim.inputs.meters.moving import copy_runs, dealt, first_seen
 from ratesim.inputs.tables.chunked import Cells, Chunked
-from ratesim.inputs.tables.codes import Codes
+from ratesim.inputs.tables.codes import Codes, coded
 from ratesim.inputs.tables.names import is_tidy_id, tidy_ids
 
 
@@ -67,7 +68,7 @@ class Roster:
 
     def __init__(self, codes: dict[str, int]) -> None:
         self._codes = codes
-        self._cells = Codes()
+        self._cells, self._coded = Codes(), coded()
         self._tidied: dict[object, str] = {}
         self._round: tuple[pl.Series, np.ndarray] | None = None
         """The ids that last took turns, and their numbers."""
@@ -78,22 +79,22 @@ class Roster:
 
     def runs_of(self, ids: pl.Series) -> Runs | Turns:
         """Group the rows of a column of ids. Those without one are the customer ""."""
+        if (period := _period(ids)) and (codes := self._in_turn(ids.head(period))) is not None:
+            return Turns(codes, len(ids))
+        if ids.dtype == pl.String:
+            ids = ids.to_frame().lazy().cast(self._coded).collect(engine="streaming").to_series()
         places = None if _are_numbers(ids) else self._cells.of(ids)
-        keys = Chunked.of(ids if places is None else places)
-        if (bounds := _long_runs(keys)) is not None:
+        if (bounds := _long_runs(Chunked.of(ids if places is None else places))) is not None:
             return Runs(self._numbers([ids.item(row) for row in bounds[:-1].tolist()], ids.dtype), bounds)
-        if (period := _period(keys)) and (codes := self._in_turn(ids.head(period))) is not None:
-            return Turns(codes, len(keys))
         return self._sorted(self._cells.of(ids) if places is None else places)
 
     def _in_turn(self, ids: pl.Series) -> np.ndarray | None:
         """The numbers of one round, unless a customer is in it twice. Most batches go on with the last."""
-        if self._round and _are_numbers(ids) and self._round[0].dtype == ids.dtype:
+        if self._round and self._round[0].dtype == ids.dtype:
             last, codes = self._round
-            keys, before = (np.asarray(Chunked.of(own)) for own in (ids, last))
-            shift = -int((before == keys[0]).argmax())
-            if np.array_equal(np.roll(before, shift), keys):
-                return np.roll(codes, shift)
+            shift = last.index_of(ids[0]) or 0
+            if pl.concat([last[shift:], last[:shift]]).equals(ids):
+                return np.roll(codes, -shift)
         codes = self._numbers(ids.to_list(), ids.dtype)
         if len(np.unique(codes)) < len(codes):
             return None
@@ -137,14 +138,21 @@ def _long_runs(keys: Chunked) -> np.ndarray | None:
     return bounds if len(bounds) < len(keys) // 16 else None
 
 
-def _period(keys: Chunked) -> int:
-    """After how many rows the keys repeat, as in a full table sorted by time; or 0 if they do not."""
-    for start, chunk in keys.part(slice(1, None)):
-        if (again := chunk == keys.chunks[0][0]).any():
-            period = 1 + start + int(again.argmax())
-            early = keys.part(slice(4 * period))
-            return 0 if len(early.changes(period)) or len(keys.changes(period)) else period
-    return 0
+def _period(ids: pl.Series) -> int:
+    """After how many rows the ids repeat, as in a full table sorted by time; or 0 if they do not."""
+    comparable = _are_numbers(ids) or (ids.dtype == pl.String and not ids.has_nulls())
+    if not comparable or len(ids) < 3 or ids[0] == ids[1]:
+        return 0
+    keys = ids.to_physical()
+    chunks = keys.get_chunks()
+    starts = list(zip(accumulate(map(len, chunks), initial=0), chunks, strict=False))
+    again = (start + row for start, chunk in starts for row in np.flatnonzero(chunk == keys[0])[:2].tolist())
+    if not (period := next(filter(None, again), 0)):
+        return 0
+    rounds = (
+        keys.head(period).rechunk().gather(np.tile(np.arange(period), 2 + max(map(len, chunks)) // period))
+    )
+    return period * all(chunk.equals(rounds.slice(start % period, len(chunk))) for start, chunk in starts)
 
 
 def bounds_of(lengths: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ def read_meter_table(table: Table, label: str, intake: Intake, options: Options)
     if not table.sample.height:
         raise NoDatesError("it has a header but no readings", "Export it again.")
     reader = _Reader(upright(table), label, intake, options)
-    batches = reader.table.batches(filter(None, [reader.values.customer, *reader.times.parsed]))
+    batches = reader.table.batches(filter(None, reader.times.parsed), reader.values.customer)
     electric = [reader.read(batch, first_row) for first_row, batch in batches]
     if not any(electric):
         raise reader.other or InputError("it holds no readings", "Export it again.")

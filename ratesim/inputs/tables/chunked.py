@@ -50,10 +50,15 @@ class Chunked:
             return np.asarray(self.part(rows))
         if not self.chunks[1:] or 16 * len(rows) > len(self):
             return np.asarray(self).take(rows)
-        found, owner = np.empty(len(rows), self.dtype), np.searchsorted(self.starts, rows, "right") - 1
-        for index, (start, chunk) in enumerate(self):
-            own = np.flatnonzero(owner == index)
-            found[own] = chunk[rows[own] - start]
+        order, found = np.argsort(rows, kind="stable"), np.empty(len(rows), self.dtype)
+        rows = rows[order]
+        cuts = np.searchsorted(rows, self.starts).tolist()
+        found[order] = np.concatenate(
+            [
+                chunk[rows[low:high] - start]
+                for (start, chunk), (low, high) in zip(self, pairwise(cuts), strict=True)
+            ]
+        )
         return found
 
     def __iter__(self) -> Iterator[tuple[int, np.ndarray]]:

@@ -80,6 +80,8 @@ def numeric_share(cells: pl.Series) -> float | None:
         return float(cells.dtype.is_numeric())
     if cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
         return 1.0
+    if cells.str.contains("^[A-Za-z].*[0-9]").all():
+        return 0.0
     looks = _bare(cells).drop_nulls().str.contains(r"^[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?([kmg]?wh?)?$")
     return len(looks.arg_true()) / len(looks) if len(looks) else None
 

@@ -21,12 +21,13 @@ from ratesim.inputs.tables.names import column_name, tidy_cells
 from ratesim.inputs.tables.text import OVERFLOW, scan_text
 
 BATCH_CELLS = 3_000_000
-"""Cells of text in a batch. One of numbers or dates is a quarter of the trouble."""
+"""Cells in a batch of text. One whose numbers and dates need no parsing has four times as many."""
 SHEET_CELLS = 50_000_000
 SUMMARY = r"(?i)^\s*((grand |sub)?totals?|sum|summe|average|mean|max(imum)?|min(imum)?)\s*(:|$)|^\s*totals? "
 """How a row of totals announces itself."""
 
 _SAMPLE_ROWS = 2000
+_MANY_IDS = 4096
 
 
 @dataclass(frozen=True)
@@ -60,20 +61,25 @@ class Table:
         """The values of a column over the whole table, each once."""
         return self.rows.lazy().select(pl.col(column).unique()).collect(engine="streaming").to_series()
 
-    def batches(self, repetitive: Iterable[str] = ()) -> Iterator[tuple[int, pl.DataFrame]]:
+    def batches(
+        self, repetitive: Iterable[str] = (), ids: str | None = None
+    ) -> Iterator[tuple[int, pl.DataFrame]]:
         """Consecutive rows, each batch with the number in the file of its first.
 
-        Text in the `repetitive` columns is `coded` as it is read, on every core.
+        Text in the `repetitive` columns is `coded` as it is read, on every core. So is that of `ids`, unless
+        thousands come one after another: those are compared sooner than they are coded.
         """
         text = {name for name, dtype in self.rows.collect_schema().items() if dtype == pl.String}
-        few = text.intersection(repetitive)
+        few = text.intersection([*repetitive, ids])
         cells = BATCH_CELLS if self.separator or text - few else 4 * BATCH_CELLS
         size, row = max(cells // len(self.columns), 256), self.first_row
         if isinstance(self.rows, pl.DataFrame):
             batches = self.rows.iter_slices(size)
         else:
-            rows = self.rows.cast({name: coded() for name in few})
-            batches = rows.collect_batches(chunk_size=size)
+            if ids in few and self.sample[ids].n_unique() == _SAMPLE_ROWS:
+                distinct = self.rows.head(_MANY_IDS).select(pl.col(ids).n_unique()).collect().item()
+                few -= {ids} if distinct == _MANY_IDS else set()
+            batches = self.rows.cast({name: coded() for name in few}).collect_batches(chunk_size=size)
         for batch in batches:
             yield row, self._checked(batch, row)
             row += batch.height
