@@ -99,6 +99,9 @@ class Settler:
             self._last[form, len(value)] = timing, spans
             if len(self._last) > _REMEMBERED:
                 del self._last[next(iter(self._last))]
+        if (endless := np.isinf(value)).any():
+            at = label(spans.start[endless.argmax()], self.zone)
+            raise InputError(f"the reading at {at} is infinite", "Correct it, or leave the cell empty.")
         value = in_kwh(value, form.unit, spans.length)
         return spans, value, int(columns["estimated"].sum()) if "estimated" in columns else 0
 

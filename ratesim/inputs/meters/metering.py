@@ -75,7 +75,7 @@ def kinds(kwh: dict[str, np.ndarray], surveys: dict[str, np.ndarray]) -> np.ndar
     kind, alone = np.ones(len(first), np.int64), np.zeros(len(first), bool)
     for name, seen in surveys.items():
         kind = 2 * kind + (seen["lowest"] < 0)
-        alone |= (seen["lowest"][:, None] == _CODES_FOR_MISSING).any(axis=1)
+        alone |= ~np.isfinite(seen["total"]) | (seen["lowest"][:, None] == _CODES_FOR_MISSING).any(axis=1)
         if name in ("export", "pv"):
             kind, alone = 2 * kind + (seen["peak"] > 0), alone | (seen["peak"] == 1)
     if any((seen["known"] < first.shape[1]).any() for seen in surveys.values()):

@@ -24,7 +24,7 @@ from ratesim.inputs.tables.chunked import Chunked
 from ratesim.inputs.tables.codes import factorize
 from ratesim.inputs.tables.header import is_reading
 from ratesim.inputs.tables.names import key, tidy_cells, words
-from ratesim.inputs.tables.numbers import finite, not_a_number, parse_numbers, read_numbers
+from ratesim.inputs.tables.numbers import not_a_number, parse_numbers, read_numbers
 from ratesim.inputs.tables.singles import widened
 from ratesim.inputs.tables.stamps import DAY_S, NO_STAMP, not_a_stamp
 from ratesim.inputs.tables.table import SUMMARY, Table
@@ -236,7 +236,7 @@ class _Reader:
             runs, every = self._runs(batch), self._numbers(batch, readings, rows)
             for place, reading in enumerate(readings):
                 kind, own = self._form(form, reading, label), every.slice(place * batch.height, batch.height)
-                if kind.channel == label.channel == "export" and (own < 0).any() and (own > 0).any():
+                if kind.channel == label.channel == "export" and (own < 0).any() and (-own < 0).any():
                     self.intake.remarks.add(_BOTH_SIGNS, self.table.name)
                 self.intake.add(kind, self.table.name, runs, {**columns, "value": Chunked.of(own)})
 
@@ -262,15 +262,17 @@ class _Reader:
     def _numbers(self, batch: pl.DataFrame, readings: list[Reading], rows: range | np.ndarray) -> pl.Series:
         """Column after column. They are parsed together, so that all show the decimal mark of each."""
         series = [batch[reading.column] for reading in readings]
-        if all(cells.dtype == pl.Float32 for cells in series):
-            values, bad = finite(pl.concat(series))  # The second pass widens them, on every core.
+        if series[0].dtype in (pl.Float32, pl.Float64) and all(
+            own.dtype == series[0].dtype for own in series
+        ):
+            values = pl.concat(series)  # The second pass widens and checks them, as it has them in hand.
         else:
             common = pl.Float64 if all(cells.dtype.is_numeric() for cells in series) else pl.String
             cells = pl.concat([widened(cells).cast(common) for cells in series])
             unit = readings[0].unit.name if readings[0].unit else ""
             values, bad = read_numbers(cells, self.options.decimal, self.table.separator, unit)
-        if len(bad):
-            self._blame_numbers(batch, readings, rows, bad.to_numpy())
+            if len(bad):
+                self._blame_numbers(batch, readings, rows, bad.to_numpy())
         if name := self.values.multiplier:
             return widened(values) * pl.concat([self._multipliers(batch[name])] * len(series))
         return values

@@ -55,7 +55,9 @@ def read_numbers(
     values = cells.cast(pl.Float64, strict=False)
     plain = values.null_count() == cells.null_count() and decimal != "," and separator != ";"
     if cells.dtype.is_numeric() or plain:
-        return finite(values)
+        if math.isfinite(values.sum()):
+            return values, pl.Series(dtype=pl.UInt32)
+        return values.fill_nan(None), values.is_infinite().arg_true()
     text = _bare(cells).str.strip_suffix(unit.lower())
     mark = decimal or _decimal_mark(text, separator)
     group = "," if mark == "." else "."
@@ -63,13 +65,6 @@ def read_numbers(
     text = text.zip_with(~grouped, text.str.replace_all(group, "", literal=True))
     values = text.str.replace_many([group, mark], ["x", "."]).cast(pl.Float64, strict=False)
     return values, (text.is_not_null() & ~values.is_finite().fill_null(False)).arg_true()
-
-
-def finite(values: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """Floats with null in place of NaN, and the positions of the infinite ones."""
-    if math.isfinite(values.sum()):
-        return values, pl.Series(dtype=pl.UInt32)
-    return values.fill_nan(None), values.is_infinite().arg_true()
 
 
 def numeric_share(cells: pl.Series) -> float | None:

@@ -1,8 +1,10 @@
 """Small meter files, written by the tests themselves."""
 
+import warnings
 from datetime import datetime, timedelta
 
 import numpy as np
+from polars.testing import assert_frame_equal
 
 from ratesim.inputs.read import read_loads
 
@@ -79,3 +81,19 @@ def usage_point(name, kind=0):
 
 def feed(*entries):
     return f'<?xml version="1.0"?>\n<feed xmlns="http://www.w3.org/2005/Atom">{"".join(entries)}</feed>'
+
+
+def outcome(source):
+    """The loads, and every warning."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        loads = read_loads(source, tz=PACIFIC)
+    return loads, [str(warning.message) for warning in said]
+
+
+def assert_same_outcome(one, other):
+    (loads, said), (expected, warned) = one, other
+    assert (loads.timeline, said) == (expected.timeline, warned)
+    for name in ("customers", "quality", "set_aside"):
+        assert_frame_equal(getattr(loads, name), getattr(expected, name), check_exact=True)
+    np.testing.assert_equal(vars(loads.read()), vars(expected.read()))

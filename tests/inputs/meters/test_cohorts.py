@@ -1,18 +1,15 @@
 """Customers that are read together come out exactly as each does alone, where it can share nothing."""
 
-import warnings
-
 import numpy as np
 import polars as pl
 import pytest
-from polars.testing import assert_frame_equal
 
 from ratesim.inputs.meters import cohorts, intake, members, shelf
 from ratesim.inputs.meters.runs import Roster, Turns
 from ratesim.inputs.read import read_loads
 from ratesim.inputs.tables import table
 from ratesim.timeline import Timeline
-from tests.inputs.meters.builders import PACIFIC
+from tests.inputs.meters.builders import PACIFIC, assert_same_outcome, outcome
 
 CUSTOMERS = 30
 AUTUMN, SPRING = ("2024-10-31", "2024-11-06"), ("2024-03-07", "2024-03-13")
@@ -56,13 +53,6 @@ def readings(dates: tuple[str, str], minutes: int, full: bool) -> pl.DataFrame:
     return pl.DataFrame(rows).cast({"customer_id": pl.String})[np.repeat(np.arange(kwh.size), copies.ravel())]
 
 
-def outcome(path):
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        loads = read_loads(path, tz=PACIFIC)
-    return loads, [str(warning.message) for warning in said]
-
-
 @pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("order", ["customer", "time", "time, in full"])
 @pytest.mark.parametrize("room", [5000, 10**9])
@@ -78,17 +68,13 @@ def test_sharing_stamps_changes_nothing(tmp_path, monkeypatch, style, order, roo
     monkeypatch.setattr(intake, "_WORTH_SHARING", 1)
     sizes, remarks = [], members._remarks
     monkeypatch.setattr(members, "_remarks", lambda *given: sizes.append(len(given[1])) or remarks(*given))
-    together, said = outcome(path)
+    together = outcome(path)
     assert max(sizes) > 1
 
     monkeypatch.setattr(cohorts, "GROUP_READINGS", 1)
     monkeypatch.setattr(shelf, "MEMORY_BYTES", 0)
-    alone, warned = outcome(path)
-    assert alone.set_aside["customer_id"].to_list() == ["8"]
-    assert (together.timeline, said) == (alone.timeline, warned)
-    for name in ("customers", "quality", "set_aside"):
-        assert_frame_equal(getattr(together, name), getattr(alone, name), check_exact=True)
-    np.testing.assert_equal(vars(together.read()), vars(alone.read()))
+    assert_same_outcome(together, outcome(path))
+    assert together[0].set_aside["customer_id"].to_list() == ["8"]
 
 
 @pytest.mark.parametrize(
@@ -114,3 +100,23 @@ def test_each_customer_gets_its_own_rows_in_order(ids):
     owners = np.repeat(runs.codes, np.diff(runs.bounds))
     for name, code in codes.items():
         assert rows[owners == code].tolist() == [row for row, own in enumerate(names) if own == name]
+
+
+@pytest.mark.parametrize("room", [0, 10**9])
+@pytest.mark.parametrize("kind", [pl.String, pl.Int64, pl.Categorical])
+@pytest.mark.parametrize("customers", [3, 37, 4100])
+def test_a_table_sorted_by_time_is_untangled(tmp_path, monkeypatch, either_way, customers, kind, room):
+    """Batches and chunks end in the middle of a round, and the last hours lack a customer."""
+    line = Timeline.between("2024-01-01", "2024-01-01T06:00" if customers > 99 else "2024-01-04")
+    kwh = np.random.default_rng(customers).gamma(2, 0.4, (line.count, customers)).round(3)
+    kwh[-2:, 1] = np.nan
+    row, customer = np.nonzero(~np.isnan(kwh))
+    rows = {"customer_id": customer, "interval_start": line.stamps().gather(row), "kwh": kwh[row, customer]}
+    frame = pl.DataFrame(rows).cast({"customer_id": pl.String}).cast({"customer_id": kind})
+    frame.write_parquet(path := tmp_path / "loads.parquet", row_group_size=frame.height // 11)
+    monkeypatch.setattr(table, "BATCH_CELLS", frame.height // 4)
+    monkeypatch.setattr(shelf, "MEMORY_BYTES", room)
+    monkeypatch.setattr(cohorts, "GROUP_READINGS", frame.height // 3)
+    loads = read_loads(path, tz="UTC")
+    assert loads.customers["customer_id"].to_list() == list(map(str, range(customers)))
+    np.testing.assert_array_equal(loads.read().import_kwh, kwh.T)
