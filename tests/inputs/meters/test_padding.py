@@ -18,7 +18,7 @@ SPANS = [
 STAMPS = {
     "instants": lambda rows: rows,
     "naive": lambda rows: rows.with_columns(pl.col("interval_start").dt.replace_time_zone(None)),
-    "unmarked": lambda rows: rows.rename({"interval_start": "timestamp"}),
+    "unmarked": lambda rows: STAMPS["naive"](rows).rename({"interval_start": "timestamp"}),
     "ends": lambda rows: rows.rename({"interval_start": "interval_end"}),
     "with ends": lambda rows: rows.with_columns(
         interval_end=pl.col("interval_start") + pl.col("interval_start").unique().sort().diff().min()
@@ -45,6 +45,7 @@ def with_every_sort_of_gap(line: Timeline, seed: int) -> pl.DataFrame:
     kept[13], kept[14], kept[15] = row > 0, (row > 0) & (row <= 1440 // line.minutes), True
     kwh[16, :5] = kwh[17, -5:] = kwh[18, 30:40] = kwh[19, 1::2] = np.nan
     kwh[20] -= 0.5
+    kept[24] = np.isin(row % 6, (0, 2))
     kwh[21, 30:33], kwh[22, 30:33], kwh[23] = -999, np.inf, row / 100
     return long_table(line, kwh, kept)
 
@@ -64,6 +65,15 @@ def test_padding_changes_nothing(monkeypatch, either_way, span, stamps):
     refused = dict(together[0].set_aside.select("customer_id", "reason").rows())
     assert "-999" in refused["21"]
     assert "is infinite" in refused["22"]
+
+
+@pytest.mark.parametrize(("early", "start"), [(-999, "2024-06-01 10:00"), (np.nan, "2024-06-01 00:00")])
+def test_the_timeline_spans_the_rows_of_the_sound_customers(early, start):
+    line = Timeline.between("2024-06-01", "2024-06-05", PACIFIC)
+    kwh, kept = np.ones((CUSTOMERS, line.count)), np.ones((CUSTOMERS, line.count), bool)
+    kept[1:, :10] = kept[np.arange(1, CUSTOMERS), 20 + np.arange(1, CUSTOMERS)] = False
+    kwh[0, 0] = early
+    assert read_loads(long_table(line, kwh, kept)).timeline.label(0).startswith(start)
 
 
 @pytest.mark.parametrize("order", ["customer_id", "interval_start"])
