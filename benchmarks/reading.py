@@ -5,6 +5,7 @@ python -m benchmarks.reading [CUSTOMERS]
 
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -32,6 +33,15 @@ def random_loads(count: int) -> Loads:
     return Loads.from_arrays(timeline, kwh, customers=[f"c{number:07}" for number in range(count)])
 
 
+def with_gaps(loads: Loads) -> Loads:
+    """Each customer loses up to two days in one outage, and a reading in 5,000 besides."""
+    random, kwh = np.random.default_rng(1), loads.read().import_kwh.copy()
+    for row in kwh:
+        row[random.integers(len(row)) :][: random.integers(1, 49)] = np.nan
+        row[random.random(len(row)) < 2e-4] = np.nan
+    return Loads.from_arrays(loads.timeline, kwh, customers=loads.customers)
+
+
 def long_files(loads: Loads, folder: Path) -> Iterator[tuple[str, Path]]:
     """The order of the rows, and a file that has them so."""
     table = loads.to_frame().select("customer_id", "interval_start", kwh="import_kwh")
@@ -46,10 +56,11 @@ def bills_of(path: Path) -> pl.DataFrame:
     return bill(read_loads(path, tz=ZONE), TOU_AND_DEMAND.tariff).bills
 
 
-def measure(order: str, path: Path) -> dict[str, object]:
+def measure(gaps: str, order: str, path: Path) -> dict[str, object]:
     plain = pl.read_parquet if path.suffix == ".parquet" else pl.read_csv
     floor, billed = best_seconds(partial(plain, path), partial(bills_of, path))
     return {
+        "gaps": gaps,
         "file": path.suffix[1:],
         "sorted_by": order,
         "ms_polars": floor * 1e3,
@@ -59,15 +70,18 @@ def measure(order: str, path: Path) -> dict[str, object]:
 
 
 def main(count: int = 2000) -> None:
-    loads, rows = random_loads(count), []
+    warnings.filterwarnings("ignore", ".*readings are missing")
+    complete, rows = random_loads(count), []
     print(f"{count:,} synthetic customer-years, hourly, on {pl.thread_pool_size()} cores.")
     print("Polars leaves the stamps of a CSV file as text; ratesim parses them, checks quality and bills.")
     print("The bills from each file are checked equal to those of the same readings in memory.\n")
     with batch_settings(progress=False), tempfile.TemporaryDirectory() as folder:
-        expected = bill(loads, TOU_AND_DEMAND.tariff).bills
-        for order, path in long_files(loads, Path(folder)):
-            assert_frame_equal(bills_of(path), expected, check_exact=True)
-            rows.append(measure(order, path))
+        for gaps, loads in (("none", complete), ("in every customer", with_gaps(complete))):
+            expected = bill(loads, TOU_AND_DEMAND.tariff).bills
+            for order, path in long_files(loads, Path(folder)):
+                found = bills_of(path).sort("customer_id", maintain_order=True)
+                assert_frame_equal(found, expected, check_exact=True)
+                rows.append(measure(gaps, order, path))
     print_table(pl.DataFrame(rows))
 
 

@@ -9,13 +9,14 @@ import polars as pl
 
 from ratesim.errors import InputError, listing
 from ratesim.inputs.loads import SET_ASIDE, Loads, customer_table
-from ratesim.inputs.meters.channels import Settler
+from ratesim.inputs.meters.channels import THINNED, Settler
 from ratesim.inputs.meters.cohorts import Group, groups
-from ratesim.inputs.meters.intake import Intake
+from ratesim.inputs.meters.intake import Intake, Remarks
 from ratesim.inputs.meters.members import Band, Members, Refused
 from ratesim.inputs.meters.shelf import Shelf
 from ratesim.inputs.meters.tracks import Tracks, timeline_of
 from ratesim.inputs.quality import MEASURES, quality_table
+from ratesim.timeline import Timeline
 
 _MOST_THREADS = 4
 """Each has a group of readings in hand, and more would only wait for memory or the interpreter."""
@@ -33,22 +34,12 @@ def assemble(intake: Intake, settler: Settler, failures: list[Failure]) -> Loads
             whose = f"customer {name}" if name and len(intake.codes) > 1 else None
             failures.append((name or None, error.within(listing(files, 2), whose)))
             continue
-        for name, notes in zip(found.ids, found.notes, strict=True):
-            for note in sorted(notes):
-                intake.remarks.add(note, f"customer {name}")
-        bands.append(found._replace(notes=[], track=found.track.changed(lambda kwh: shelf.put(kwh[:]))))
+        bands.append(found._replace(track=found.track.changed(lambda kwh: shelf.put(kwh[:]))))
     if not bands:
         raise all_failed(failures)
     tracks = [band.track for band in bands]
     timeline = timeline_of(tracks, zone)
-    for band in bands:
-        if timeline.step_s < band.track.step_s == band.longest_s:
-            text = (
-                f"Readings are taken to last {band.longest_s // 60} minutes, and are spread over the others' "
-                f"{timeline.minutes}. If they are shorter ones with gaps, give --minutes."
-            )
-            for name in band.ids:
-                intake.remarks.add(text, f"customer {name}")
+    _remark(bands, timeline, intake.remarks)
     ids = [name for band in bands for name in band.ids]
     own = [band for band in bands for _ in band.ids]
     table = pl.DataFrame({"customer_id": ids})
@@ -71,6 +62,23 @@ def assemble(intake: Intake, settler: Settler, failures: list[Failure]) -> Loads
         ),
         pl.DataFrame(set_aside, SET_ASIDE, orient="row"),
     )
+
+
+def _remark(bands: list[Band], timeline: Timeline, remarks: Remarks) -> None:
+    spread = []
+    for band in bands:
+        longer = timeline.step_s < band.track.step_s == band.longest_s
+        spread += [band] * longer
+        for name, notes in zip(band.ids, band.notes, strict=True):
+            for note in sorted(notes - {THINNED} if longer else notes):
+                remarks.add(note, f"customer {name}")
+    for band in spread:
+        text = (
+            f"Readings are taken to last {band.longest_s // 60} minutes, and are spread over the others' "
+            f"{timeline.minutes}. If they are shorter ones with gaps, give --minutes."
+        )
+        for name in band.ids:
+            remarks.add(text, f"customer {name}")
 
 
 def _settled(intake: Intake, settler: Settler) -> Iterator[Band | Refused]:

@@ -15,6 +15,11 @@ from ratesim.inputs.meters.vocabulary import Unit
 from ratesim.inputs.tables.clock import localize
 from ratesim.inputs.tables.stamps import DAY_S
 
+THINNED = (
+    "Its values are evenly spaced among empty cells, so each is taken to last until the next. "
+    "If the empty cells are missing readings, give --minutes."
+)
+
 _REMEMBERED = 16
 _NIGHT = (-2 * HOUR_S, 3 * HOUR_S)
 """Around a skipped hour: midnight to 06:00, where the clock goes from 02:00 to 03:00."""
@@ -52,7 +57,7 @@ class Settler:
 
     def channel(self, parts: list[tuple[Form, Columns]], notes: set[str]) -> Channel | None:
         """The channel that some rows make, or None if all are empty."""
-        placed = [self._placed(form, columns) for form, columns in parts]
+        placed = [self._placed(form, columns, notes) for form, columns in parts]
         found = [part for part in placed if part is not None]
         if not found:
             return None
@@ -75,7 +80,7 @@ class Settler:
         self._without_overlaps(channel, notes)
         return channel
 
-    def _placed(self, form: Form, columns: Columns) -> tuple[Spans, np.ndarray, int] | None:
+    def _placed(self, form: Form, columns: Columns, notes: set[str]) -> tuple[Spans, np.ndarray, int] | None:
         value = columns["value"]
         if form.clock == "numbered":
             keep = ~np.isnan(value)
@@ -83,6 +88,7 @@ class Settler:
             columns = {name: column[keep] for name, column in columns.items()}
         elif any(map(math.isnan, value[:2].tolist())) and _is_coarser(columns):
             columns = {name: column[~np.isnan(value)] for name, column in columns.items()}
+            notes.update([] if self._options.minutes else [THINNED])
         value = columns["value"]
         if not len(value) or (math.isnan(value[0]) and np.isnan(value).all()):
             return None

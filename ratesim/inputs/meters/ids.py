@@ -37,6 +37,19 @@ def id_column(
     return None
 
 
+def doubts_of_ids(table: Table, name: str, times: set[str]) -> list[str]:
+    """Numbers that jump about beside one series of stamps may be readings, whatever their name."""
+    rows = table.sample
+    if rows.height < 24 or 2 * (rows[name] != rows[name].shift()).sum() < rows.height:
+        return []
+    if rows.select(times).n_unique() < rows.height:
+        return []
+    return [
+        f"'{name}' is read as the customer id, though it changes from row to row and no two rows share a "
+        "time. If it holds readings, rename it."
+    ]
+
+
 def _numbers_the_rows(table: Table, name: str, times: set[str]) -> bool:
     """Whether an id changes with every row while the time does too."""
     rows = table.sample.height

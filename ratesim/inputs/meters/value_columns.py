@@ -7,7 +7,7 @@ import polars as pl
 
 from ratesim.errors import InputError, listing
 from ratesim.inputs.meters import vocabulary as terms
-from ratesim.inputs.meters.ids import id_column, is_key, unnamed_id_column
+from ratesim.inputs.meters.ids import doubts_of_ids, id_column, is_key, unnamed_id_column
 from ratesim.inputs.meters.numbering import Slots, column_slots
 from ratesim.inputs.meters.options import CHANNELS, Options
 from ratesim.inputs.meters.readings import Reading, is_plain, is_whole, numbers_in, one_meter, unit_of
@@ -58,6 +58,8 @@ def find_values(
     free = [name for name in table.columns if name not in taken and name not in roles]
     shares = {name: numeric_share(table.sample[name]) for name in free}
     found = ValueColumns(customer=id_column(table, roles, shares, taken))
+    if found.customer and shares.get(found.customer) and not options.id_from_file:
+        found.remarks += doubts_of_ids(table, found.customer, taken)
     if not found.customer and not options.id_from_file:
         unexplained = {name: shares[name] for name in free if not _is_explained(table, name)}
         found.customer = unnamed_id_column(table, unexplained, taken, found.remarks)

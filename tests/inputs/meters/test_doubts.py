@@ -25,3 +25,16 @@ def test_a_meter_with_every_other_reading_of_the_rest():
     with pytest.warns(RatesimWarning, match="customer b: Readings are taken to last 30 minutes"):
         assert read_loads(table).quality["peak_kw"].to_list() == [4, 2]
     assert read_loads(table, minutes=15).quality["peak_kw", "gaps"].row(1) == (4, 47)
+
+
+def test_a_lone_meter_with_every_other_cell_empty():
+    table = pl.DataFrame({"interval_start": DAY, "kwh": [1.0, None] * 48})
+    with pytest.warns(RatesimWarning, match="evenly spaced among empty cells"):
+        assert read_loads(table).quality["peak_kw"].item() == 2
+    assert read_loads(table, minutes=15).quality["peak_kw", "gaps"].row(0) == (4, 47)
+
+
+def test_ids_that_look_like_readings():
+    table = pl.DataFrame({"interval_start": DAY, "meter_id": [0, 1, 2] * 32, "kwh": 1.0})
+    with pytest.warns(RatesimWarning, match="'meter_id' is read as the customer id, though it changes"):
+        assert len(read_loads(table, minutes=15)) == 3
