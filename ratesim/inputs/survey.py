@@ -15,6 +15,9 @@ peak is at most `SPIKE_RATIO` times."""
 
 SURVEY = np.dtype([(name, np.float64) for name in _AMOUNTS] + [(name, np.int64) for name in _COUNTS])
 
+_TOTAL, _LOWEST, _PEAK, _FIRST_COUNT = range(4)
+"""Their places in a row of `SURVEY`."""
+
 
 def survey(kwh: np.ndarray) -> np.ndarray:
     """A `SURVEY` of each row of customers x intervals. NaN is a missing reading."""
@@ -44,13 +47,13 @@ def _fill(kwh: np.ndarray, amounts: np.ndarray) -> None:
                     highest, deepest = max(highest, bits[t]), max(deepest, unsigned_bits[t])
                     gaps += known > 0 and t > last + 1
                     known, first, last = known + 1, first if known else t, t
-        amount_bits[row, 1], counts[row, 2] = deepest, highest
-        amounts[row, 0], amounts[row, 1] = total, min(amounts[row, 1], 0.0)
-        near = amounts[row, 2] / SPIKE_RATIO
+        amount_bits[row, _LOWEST], counts[row, _PEAK] = deepest, highest
+        amounts[row, _TOTAL], amounts[row, _LOWEST] = total, min(amounts[row, _LOWEST], 0.0)
+        near = amounts[row, _PEAK] / SPIKE_RATIO
         for t in range(size):
             near_peak += own[t] >= near
         for place, count in enumerate((known, first, last, gaps, near_peak)):
-            counts[row, 3 + place] = count
+            counts[row, _FIRST_COUNT + place] = count
 
 
 _FILL = Kernel(_fill)

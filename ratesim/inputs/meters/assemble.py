@@ -1,8 +1,7 @@
 """The second pass: from the intake to Loads, setting aside the customers that cannot be read."""
 
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
 import polars as pl
@@ -27,14 +26,14 @@ Failure = tuple[str | None, InputError]
 
 def assemble(intake: Intake, settler: Settler, failures: list[Failure]) -> Loads:
     """Loads of every sound customer. If there is none, the first failure is raised."""
-    shelf, zone, bands = Shelf(), settler.zone, []
+    zone, bands = settler.zone, []
     for found in _settled(intake, settler):
         if isinstance(found, Refused):
             name, files, error = found
             whose = f"customer {name}" if name and len(intake.codes) > 1 else None
             failures.append((name or None, error.within(listing(files, 2), whose)))
-            continue
-        bands.append(found._replace(track=found.track.changed(lambda kwh: shelf.put(kwh[:]))))
+        else:
+            bands.append(found)
     if not bands:
         raise all_failed(failures)
     tracks = [band.track for band in bands]
@@ -81,25 +80,36 @@ def _remark(bands: list[Band], timeline: Timeline, remarks: Remarks) -> None:
             remarks.add(text, f"customer {name}")
 
 
-def _settled(intake: Intake, settler: Settler) -> Iterator[Band | Refused]:
+def _settled(intake: Intake, settler: Settler) -> list[Band | Refused]:
     """Every customer, in the order in which they first appeared. Groups of them are settled side by side."""
+    shelf, stopped = Shelf(), threading.Event()
 
     def settle(group: Group) -> list[Band | Refused]:
-        return [
-            found
-            for cohort in group.cohorts(settler.zone)
-            for found in Members(cohort, settler, intake.faults)
-        ]
+        """Each track is shelved at once, as twelve monthly readings grow to a year of hours."""
+        settled = []
+        for cohort in group.cohorts(settler.zone):
+            for found in Members(cohort, settler, intake.faults):
+                if stopped.is_set():
+                    return []
+                if isinstance(found, Band):
+                    found = found._replace(track=found.track.changed(lambda kwh: shelf.put(kwh[:])))
+                settled.append(found)
+        return settled
 
-    threads = min(pl.thread_pool_size(), _MOST_THREADS)
-    pending: deque[Future[list[Band | Refused]]] = deque()
-    with ThreadPoolExecutor(threads, "ratesim") as pool:
-        for group in groups(intake):
-            pending.append(pool.submit(settle, group))
-            if len(pending) > threads:
-                yield from pending.popleft().result()
-        while pending:
-            yield from pending.popleft().result()
+    with ThreadPoolExecutor(min(pl.thread_pool_size(), _MOST_THREADS), "ratesim") as pool:
+        try:
+            futures = [pool.submit(settle, group) for group in groups(intake)]
+            return [found for future in futures for found in _result(future)]
+        finally:
+            stopped.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def _result(future: Future[list[Band | Refused]]) -> list[Band | Refused]:
+    """Once Polars has set its handler, Ctrl-C does not end a wait, and is seen only between two."""
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()
 
 
 def all_failed(failures: list[Failure]) -> InputError:

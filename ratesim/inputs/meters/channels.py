@@ -53,7 +53,8 @@ class Settler:
     def __init__(self, zone: str, options: Options) -> None:
         self.zone, self._options = zone, options
         self._last: dict[tuple[Form, int], tuple[Columns, Spans]] = {}
-        self._lock = threading.Lock()
+        self.turn = threading.Lock()
+        """Held while it is used. Its many small steps are slower on two threads than on one."""
 
     def channel(self, parts: list[tuple[Form, Columns]], notes: set[str]) -> Channel | None:
         """The channel that some rows make, or None if all are empty."""
@@ -92,7 +93,7 @@ class Settler:
         value = columns["value"]
         if not len(value) or (math.isnan(value[0]) and np.isnan(value).all()):
             return None
-        known, spans = self._last.get((form, len(value)), ({}, None))
+        known, spans = self._last.pop((form, len(value)), ({}, None))
         timing = {name: column for name, column in columns.items() if name not in ("value", "estimated")}
         if (
             spans is None
@@ -100,11 +101,9 @@ class Settler:
             or not all(known[n] is timing[n] or np.array_equal(known[n], timing[n]) for n in timing)
         ):
             spans = place(form, timing, form.zone or self.zone, self._options.minutes)
-        with self._lock:
-            self._last.pop((form, len(value)), None)
-            self._last[form, len(value)] = timing, spans
-            if len(self._last) > _REMEMBERED:
-                del self._last[next(iter(self._last))]
+        self._last[form, len(value)] = timing, spans
+        if len(self._last) > _REMEMBERED:
+            del self._last[next(iter(self._last))]
         if (endless := np.isinf(value)).any():
             at = label(spans.start[endless.argmax()], self.zone)
             raise InputError(f"the reading at {at} is infinite", "Correct it, or leave the cell empty.")

@@ -45,6 +45,10 @@ class Refused(NamedTuple):
     error: InputError
 
 
+_Model = tuple[Band, set[str]]
+"""A customer whose stamps are a grid, and the notes that they gave rise to."""
+
+
 class Members:
     """Iterate for the customers of a cohort, in order. `faults` are those that the first pass found.
 
@@ -54,23 +58,21 @@ class Members:
 
     def __init__(self, cohort: Cohort, settler: Settler, faults: dict[str, InputError]) -> None:
         self._cohort, self._settler, self._faults = cohort, settler, faults
-        self._model: tuple[Band, set[str]] | None = None
-        """The first such customer, and the notes that its stamps gave rise to."""
 
     def __iter__(self) -> Iterator[Band | Refused]:
-        cohort = self._cohort
-        if cohort.as_read and len(cohort.ids) > 1:
-            parts = [
-                (form, {**own, "value": np.full((1, len(own["stamp"])), 0.5)}) for form, own in cohort.parts
-            ]
-            stand_in = Members(Cohort(["full stamps"], cohort.files, parts), self._settler, {})
-            stand_in._alone(0)
-            self._model = stand_in._model
-        for row in range(len(cohort.ids)):
-            if self._model:
-                yield from self._rest(*self._model, row)
+        model = self._of_full_stamps() if self._cohort.as_read and len(self._cohort.ids) > 1 else None
+        for row in range(len(self._cohort.ids)):
+            if model:
+                yield from self._rest(*model, row)
                 return
-            yield self._alone(row)
+            found, model = self._alone(row)
+            yield found
+
+    def _of_full_stamps(self) -> _Model | None:
+        """In a padded cohort nobody need have every stamp, so the model is a made-up customer who does."""
+        cohort = self._cohort
+        parts = [(form, {**own, "value": np.full((1, len(own["stamp"])), 0.5)}) for form, own in cohort.parts]
+        return Members(Cohort(["made up"], cohort.files, parts), self._settler, {})._alone(0)[1]
 
     def _rest(self, model: Band, of_stamps: set[str], first: int) -> Iterator[Band | Refused]:
         ids, parts = self._cohort.ids, self._cohort.parts
@@ -86,7 +88,7 @@ class Members:
             if kind[low] and (band := self._like(model, set(of_stamps), rows, kwh, surveys)):
                 yield band
             else:
-                yield from map(self._alone, range(low, high))
+                yield from (self._alone(row)[0] for row in range(low, high))
 
     def _like(self, model: Band, notes: set[str], rows: slice, kwh: Columns, surveys: Columns) -> Band | None:
         """Some customers of one kind, unless one of them must be refused."""
@@ -103,18 +105,20 @@ class Members:
             track = track.between(measures["first_start"].min(), measures["last_start"].max() + step_s)
         return model._replace(ids=self._cohort.ids[rows], measures=measures, notes=remarks, track=track)
 
-    def _alone(self, row: int) -> Band | Refused:
+    def _alone(self, row: int) -> tuple[Band | Refused, _Model | None]:
+        """One customer from its own stamps; and the same as a model, if it can be one."""
         name = self._cohort.ids[row]
         try:
             if name in self._faults:
                 raise self._faults[name]
             if not name:
                 raise InputError("some rows have no customer id", "Fill it in on every row.")
-            return self._anew(row)
+            with self._settler.turn:
+                return self._anew(row)
         except InputError as error:
-            return Refused(name, self._cohort.files, error)
+            return Refused(name, self._cohort.files, error), None
 
-    def _anew(self, row: int) -> Band:
+    def _anew(self, row: int) -> tuple[Band, _Model | None]:
         cohort, settler, parts = self._cohort, self._settler, defaultdict(list)
         for part in cohort.parts_of(row):
             parts[part[0].channel].append(part)
@@ -131,16 +135,15 @@ class Members:
         origin, longest = _origin(cohort, channels, track, measures)
         dates = _read_dates(channels, longest, settler.zone)
         band = Band([cohort.ids[row]], measures, remarks, track, origin, longest, dates)
-        if not cohort.as_read and _may_lead(cohort, channels, track):
-            self._model = band, of_stamps
-        return band
+        return band, (band, of_stamps) if _may_lead(cohort, channels, track) else None
 
 
 def _may_lead(cohort: Cohort, channels: dict[str, Channel], track: Track) -> bool:
     """Whether every stamp became an interval of the track. A padded hour 25 may do so for some only."""
     count = track.import_kwh.shape[1]
     return (
-        len(channels) == len(cohort.parts)
+        not cohort.as_read
+        and len(channels) == len(cohort.parts)
         and all((each.step, len(each.kwh)) == (track.step_s, count) for each in channels.values())
         and all(len(own["stamp"]) == count and not np.any(own.get("hour_25")) for _, own in cohort.parts)
     )

@@ -14,16 +14,24 @@ def copy_runs(
     column: Chunked, stride: int, starts: np.ndarray, lengths: np.ndarray, places: np.ndarray, out: np.ndarray
 ) -> None:
     """Copy runs of a column to their `places` in `out`. The cells of a run are `stride` rows apart."""
-    copy = _COPY_RUNS.sized(_STEPS * int(lengths.sum()))
-    runs = [np.ascontiguousarray(own, np.int64) for own in (starts, lengths, places)]
-    for offset, chunk in column:
-        copy(chunk, offset, stride, *runs, out)
+    steps = _STEPS * (int(lengths.sum()) + len(starts) * len(column.chunks))
+    starts, lengths, places = (np.ascontiguousarray(own, np.int64) for own in (starts, lengths, places))
+    if stride == 1:
+        copy = _COPY_RUNS.sized(steps)
+        for offset, chunk in column.placed():
+            copy(chunk, starts - offset, lengths, places, out)
+        return
+    # The loop checks no bounds. It takes each run from the first round to the end of the column.
+    assert (starts < stride).all() and (starts + stride * lengths >= len(column)).all()
+    copy = _COPY_TURNS.sized(steps)
+    for offset, chunk in column.placed():
+        copy(chunk, offset, stride, starts, places, out)
 
 
 def dealt(column: Chunked, owners: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """The cells of a column in order of their rows' owners, whose own start at `bounds`."""
     out, deal, places = np.empty(len(column), column.dtype), _DEAL.sized(_STEPS * len(column)), bounds.copy()
-    for offset, chunk in column:
+    for offset, chunk in column.placed():
         deal(chunk, owners[offset : offset + len(chunk)], places, out)
     return out
 
@@ -38,31 +46,27 @@ def first_seen(keys: np.ndarray, distinct: int) -> tuple[np.ndarray, np.ndarray,
 
 
 def _copy_runs(
-    cells: np.ndarray,
-    offset: int,
-    stride: int,
-    starts: np.ndarray,
-    lengths: np.ndarray,
-    places: np.ndarray,
-    out: np.ndarray,
+    cells: np.ndarray, starts: np.ndarray, lengths: np.ndarray, places: np.ndarray, out: np.ndarray
 ) -> None:
-    """Copy to its place what `cells`, the rows of a column from `offset` on, hold of each run."""
-    if stride == 1:
-        for run in range(len(starts)):
-            first, place = starts[run] - offset, places[run]
-            low, high = max(-first, 0), min(lengths[run], len(cells) - first)
-            if low < high:
-                out[place + low : place + high] = cells[first + low : first + high]
-        return
-    # Runs that take turns start in the first round, and go on to the end of the column. A few rounds at a
-    # time stay in the nearest cache. Unsigned, a row before the first is beyond the last: one check does.
+    """A run may start before these cells, or end after them."""
+    for run in range(len(starts)):
+        first, place = starts[run], places[run]
+        low, high = max(-first, 0), min(lengths[run], len(cells) - first)
+        if low < high:
+            out[place + low : place + high] = cells[first + low : first + high]
+
+
+def _copy_turns(
+    cells: np.ndarray, offset: int, stride: int, starts: np.ndarray, places: np.ndarray, out: np.ndarray
+) -> None:
+    """`cells` are a column from row `offset` on. A few rounds of them at a time stay in the nearest cache."""
     size, end = np.uint64(len(cells)), (offset + len(cells)) // stride + 1
     for low in range(offset // stride, end, _ROUNDS):
         high = min(low + _ROUNDS, end)
         for run in range(len(starts)):
             first, place = starts[run] - offset, places[run]
             for step in range(low, high):
-                row = np.uint64(first + step * stride)
+                row = np.uint64(first + step * stride)  # Unsigned, a row before the first is beyond the last.
                 if row < size:
                     out[np.uint64(place + step)] = cells[row]
 
@@ -88,4 +92,5 @@ def _rank(
     return found
 
 
-_COPY_RUNS, _DEAL, _RANK = Kernel(_copy_runs), Kernel(_deal), Kernel(_rank)
+_COPY_RUNS, _COPY_TURNS = Kernel(_copy_runs), Kernel(_copy_turns)
+_DEAL, _RANK = Kernel(_deal), Kernel(_rank)

@@ -145,14 +145,16 @@ def _period(ids: pl.Series) -> int:
         return 0
     keys = ids.to_physical()
     chunks = keys.get_chunks()
-    starts = list(zip(accumulate(map(len, chunks), initial=0), chunks, strict=False))
-    again = (start + row for start, chunk in starts for row in np.flatnonzero(chunk == keys[0])[:2].tolist())
-    if not (period := next(filter(None, again), 0)):
+    placed = list(zip(accumulate(map(len, chunks), initial=0), chunks, strict=False))
+    like_first = (start + row for start, chunk in placed for row in np.flatnonzero(chunk == keys[0]).tolist())
+    period = next((row for row in like_first if row > 0), 0)
+    if not period:
         return 0
-    rounds = (
-        keys.head(period).rechunk().gather(np.tile(np.arange(period), 2 + max(map(len, chunks)) // period))
-    )
-    return period * all(chunk.equals(rounds.slice(start % period, len(chunk))) for start, chunk in starts)
+    # Each chunk is compared with enough copies of the first round, so that the chunks need not be joined.
+    copies = 2 + max(map(len, chunks)) // period
+    rounds = keys.head(period).rechunk().gather(np.tile(np.arange(period), copies))
+    repeating = all(chunk.equals(rounds.slice(start % period, len(chunk))) for start, chunk in placed)
+    return period if repeating else 0
 
 
 def bounds_of(lengths: np.ndarray) -> np.ndarray:

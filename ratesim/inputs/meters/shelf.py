@@ -30,10 +30,10 @@ class Shelf:
 
     def put(self, array: Cells) -> "Stored":
         """Keep an array. Slicing the first axis of what is returned gives an array again."""
-        self._room -= array.nbytes
-        if self._room >= 0:
-            return array
         with self._lock:
+            self._room -= array.nbytes
+            if self._room >= 0:
+                return array
             if self._file is None:
                 self._file = tempfile.TemporaryFile(prefix="ratesim-")  # noqa: SIM115
                 weakref.finalize(self, self._file.close)

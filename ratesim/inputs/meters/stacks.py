@@ -1,6 +1,7 @@
 """The runs that some customers have in many pieces, gathered customer by customer."""
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,8 @@ class Stack:
         source = np.repeat(np.arange(len(shares)), [len(share.runs) for share in shares])
         order = np.argsort(runs["code"], kind="stable")
         code, counts = runs["code"][order], np.bincount(runs["code"], minlength=customers)
-        before = order[np.arange(len(code)) - counts[code]]
+        # Where a customer has as many runs as the one before, these are the runs that answer to its own.
+        before = order[np.maximum(np.arange(len(code)) - counts[code], 0)]
         follows = np.append(False, counts[1:] == counts[:-1])
         for column in (source, runs["timing"], runs["length"]):
             follows[code[column[order] != column[before]]] = False
@@ -86,11 +88,12 @@ def _gathered(
     shares: list[Share], name: str, starts: np.ndarray, lengths: np.ndarray, order: np.ndarray
 ) -> np.ndarray:
     """So much of each run of a column, in this order. The runs are those of the shares, end to end."""
-    bounds, places, end = bounds_of(lengths[order]), np.empty(len(lengths), np.int64), 0
+    bounds, places = bounds_of(lengths[order]), np.empty(len(lengths), np.int64)
     places[order] = bounds[:-1]
     out = np.empty(bounds[-1], np.float64 if name == "value" else shares[0].columns[name].dtype)
-    for share in shares:
-        own, stride = slice(end, end := end + len(share.runs)), share.stride if name == "value" else 1
+    edges = accumulate((len(share.runs) for share in shares), initial=0)
+    for share, (first, end) in zip(shares, pairwise(edges), strict=True):
+        own, stride = slice(first, end), share.stride if name == "value" else 1
         copy_runs(share.columns[name], stride, starts[own], lengths[own], places[own], out)
         if share.columns[name].dtype == np.float32:
             round_singles(out, places[own], lengths[own])

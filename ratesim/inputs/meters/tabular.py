@@ -236,7 +236,7 @@ class _Reader:
             runs, every = self._runs(batch), self._numbers(batch, readings, rows)
             for place, reading in enumerate(readings):
                 kind, own = self._form(form, reading, label), every.slice(place * batch.height, batch.height)
-                if kind.channel == label.channel == "export" and (own < 0).any() and (-own < 0).any():
+                if kind.channel == label.channel == "export" and _has_both_signs(own.to_numpy()):
                     self.intake.remarks.add(_BOTH_SIGNS, self.table.name)
                 self.intake.add(kind, self.table.name, runs, {**columns, "value": Chunked.of(own)})
 
@@ -297,6 +297,10 @@ class _Reader:
             place = f"row {rows[at]}, column '{reading.column}'"
             error = not_a_number(batch[reading.column][at]).within(self.table.name, place)
             self.intake.faults.setdefault(reading.customer or self._ids(batch, at), error)
+
+
+def _has_both_signs(values: np.ndarray) -> bool:
+    return bool((values < 0).any() and (values > 0).any())
 
 
 def _named_after(label: str, readings: list[Reading]) -> list[Reading]:

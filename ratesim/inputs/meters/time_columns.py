@@ -200,9 +200,9 @@ class TimeColumns:
             if not (edge.time or self._hour or self.by_day):
                 ticks = cells if exact else cells.to_physical() // per_second
                 form = Form(clock="instant" if zone else "wall", per_second=per_second if exact else 1)
-                return form, ticks.to_physical().fill_null(
-                    NO_STAMP
-                ).to_numpy() if ticks.has_nulls() else Chunked.of(ticks)
+                if ticks.has_nulls():
+                    return form, ticks.to_physical().fill_null(NO_STAMP).to_numpy()
+                return form, Chunked.of(ticks)
             cells = cells.dt.date()
         stamp, aware = self._looked_up(
             cells if edge.time else _with_zone(cells, zones), dates=bool(edge.time)

@@ -122,7 +122,11 @@ class Tracks:
     def take(self, rows: Rows) -> "Tracks":
         bounds = self._bounds
         count = int(bounds[-1])
-        chosen = np.arange(*rows.indices(count)) if isinstance(rows, slice) else np.arange(count)[rows]
+        chosen = (
+            np.arange(*rows.indices(count))
+            if isinstance(rows, slice)
+            else np.arange(count)[rows if len(rows) else []]
+        )
         owner = np.searchsorted(bounds, chosen, "right") - 1
         own = chosen - bounds[owner]
         breaks = np.flatnonzero((np.diff(owner, prepend=-1) != 0) | (np.diff(own, prepend=0) != 1))

@@ -1,6 +1,6 @@
 """A column of numbers left in the arrays that Polars decoded. Joining them costs a third of the decoding."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
@@ -11,6 +11,8 @@ import polars as pl
 from ratesim.jit import Kernel
 
 _BLOCK = 128
+_SHORT_CHUNK = 16_384
+"""Chunks shorter than this are joined sooner than they are taken one by one."""
 
 
 class Chunked:
@@ -27,6 +29,7 @@ class Chunked:
         """A series gives its physical numbers. Only one of floats may have nulls, which become NaN."""
         if isinstance(cells, pl.Series):
             numbers = cells if cells.dtype.is_numeric() else cells.to_physical()
+            numbers = numbers.rechunk() if len(numbers) < _SHORT_CHUNK * numbers.n_chunks() else numbers
             return cls([chunk.to_numpy() for chunk in numbers.get_chunks() or [numbers]])
         return cells if isinstance(cells, Chunked) else cls([cells])
 
@@ -56,19 +59,23 @@ class Chunked:
         found[order] = np.concatenate(
             [
                 chunk[rows[low:high] - start]
-                for (start, chunk), (low, high) in zip(self, pairwise(cuts), strict=True)
+                for (start, chunk), (low, high) in zip(self.placed(), pairwise(cuts), strict=True)
             ]
         )
         return found
 
-    def __iter__(self) -> Iterator[tuple[int, np.ndarray]]:
+    def placed(self) -> Iterator[tuple[int, np.ndarray]]:
         """Each chunk, after the row at which it starts."""
         return zip(self.starts, self.chunks, strict=False)
 
     def part(self, rows: slice) -> "Chunked":
         """A range of rows, not copied."""
         low, high, _ = rows.indices(len(self))
-        return Chunked([chunk[max(low - start, 0) : max(high - start, 0)] for start, chunk in self])
+        first = min(bisect_right(self.starts, low), len(self.chunks)) - 1
+        own = range(first, max(bisect_left(self.starts, high), first + 1))
+        return Chunked(
+            [self.chunks[at][max(low - self.starts[at], 0) : max(high - self.starts[at], 0)] for at in own]
+        )
 
     def changes(self, lag: int = 1) -> np.ndarray:
         """The rows that differ from the one `lag` before."""

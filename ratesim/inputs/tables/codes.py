@@ -44,8 +44,8 @@ def factorize(cells: pl.Series) -> tuple[pl.Series, np.ndarray]:
         numbers = cells.drop_nulls().unique(maintain_order=True)
         places = cells.replace_strict(numbers, np.arange(len(numbers)), default=len(numbers))
         return numbers.cast(pl.String).extend_constant(None, 1), places.to_numpy()
-    text = cells.cast(pl.String)
-    text = text.str.strip_suffix(".0") if cells.dtype.is_float() else text
+    text = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0") if cells.dtype.is_float() else cells
+    text = text.cast(pl.String)
     distinct = text.drop_nulls().unique(maintain_order=True)
     if len(distinct) == len(text):
         return distinct.extend_constant(None, 1), np.arange(len(text))

@@ -70,19 +70,25 @@ class Table:
         thousands come one after another: those are compared sooner than they are coded.
         """
         text = {name for name, dtype in self.rows.collect_schema().items() if dtype == pl.String}
-        few = text.intersection([*repetitive, ids])
-        cells = BATCH_CELLS if self.separator or text - few else 4 * BATCH_CELLS
+        to_code = text.intersection([*repetitive, ids])
+        cells = BATCH_CELLS if self.separator or text - to_code else 4 * BATCH_CELLS
         size, row = max(cells // len(self.columns), 256), self.first_row
         if isinstance(self.rows, pl.DataFrame):
             batches = self.rows.iter_slices(size)
         else:
-            if ids in few and self.sample[ids].n_unique() == _SAMPLE_ROWS:
-                distinct = self.rows.head(_MANY_IDS).select(pl.col(ids).n_unique()).collect().item()
-                few -= {ids} if distinct == _MANY_IDS else set()
-            batches = self.rows.cast({name: coded() for name in few}).collect_batches(chunk_size=size)
+            if ids in to_code and self._starts_with_many(ids):
+                to_code.remove(ids)
+            batches = self.rows.cast({name: coded() for name in to_code}).collect_batches(chunk_size=size)
         for batch in batches:
             yield row, self._checked(batch, row)
             row += batch.height
+
+    def _starts_with_many(self, column: str) -> bool:
+        if self.sample[column].n_unique() < _SAMPLE_ROWS:
+            return False
+        return bool(
+            self.rows.lazy().head(_MANY_IDS).select(pl.col(column).n_unique()).collect().item() == _MANY_IDS
+        )
 
     def collect(self) -> pl.DataFrame:
         """The whole table, trimmed, without empty rows, repeated headers and a last row of totals."""

@@ -7,7 +7,7 @@ import pytest
 from ratesim.inputs.meters import cohorts, intake, members, shelf
 from ratesim.inputs.meters.runs import Roster, Turns
 from ratesim.inputs.read import read_loads
-from ratesim.inputs.tables import table
+from ratesim.inputs.tables import chunked, table
 from ratesim.timeline import Timeline
 from tests.inputs.meters.builders import PACIFIC, assert_same_outcome, outcome
 
@@ -31,6 +31,11 @@ STYLES = {
         lambda rows: rows.with_columns(quality=pl.when(pl.col("kwh") > 50).then(pl.lit("estimated"))),
     ),
 }
+
+
+@pytest.fixture(autouse=True)
+def short_chunks_stay_apart(monkeypatch):
+    monkeypatch.setattr(chunked, "_SHORT_CHUNK", 0)
 
 
 def naive() -> pl.Expr:
@@ -88,13 +93,14 @@ def test_sharing_stamps_changes_nothing(tmp_path, monkeypatch, style, order, roo
         [7, -3, 2**40] * 40 + [7, -3],
         [7, None, 5, 7, 5],
         [7],
+        [1.0, float("nan")] * 40,
     ],
 )
 def test_each_customer_gets_its_own_rows_in_order(ids):
     codes = {"a": 0}
     runs = Roster(codes).runs_of(pl.Series(ids))
     runs = runs.runs() if isinstance(runs, Turns) else runs
-    names = ["" if cell is None else str(cell).strip() for cell in ids]
+    names = ["" if cell is None or cell != cell else str(cell).strip().removesuffix(".0") for cell in ids]
     assert list(codes) == list(dict.fromkeys(["a", *names]))
     rows = runs.arranged(np.arange(len(ids)))[:]
     owners = np.repeat(runs.codes, np.diff(runs.bounds))

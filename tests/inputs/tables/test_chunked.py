@@ -16,7 +16,8 @@ def test_any_cut_into_chunks_gives_the_same_cells(seed):
     whole = np.repeat(random.integers(0, 3, 12), random.integers(1, 300, 12))
     column = Chunked(np.split(whole, np.sort(random.integers(0, len(whole), seed))))
     low, high = np.sort(random.integers(0, len(whole), 2))
-    np.testing.assert_array_equal(column[low:high], whole[low:high])
+    for rows in (slice(low, high), slice(high, low), slice(low, None), slice(0), slice(len(whole), None)):
+        np.testing.assert_array_equal(column[rows], whole[rows])
     for count in (0, 9, len(whole)):
         rows = random.integers(0, len(whole), count)
         np.testing.assert_array_equal(column[rows], whole[rows])
@@ -24,10 +25,11 @@ def test_any_cut_into_chunks_gives_the_same_cells(seed):
         np.testing.assert_array_equal(column.changes(lag), lag + np.flatnonzero(whole[lag:] != whole[:-lag]))
 
 
-def test_a_series_keeps_its_chunks_and_its_nulls_become_nan():
-    column = Chunked.of(pl.concat([pl.Series([1.0, None]), pl.Series([3.0])], rechunk=False))
-    assert len(column.chunks) == 2
-    np.testing.assert_array_equal(np.asarray(column), [1, np.nan, 3])
+def test_a_series_keeps_long_chunks_and_its_nulls_become_nan():
+    for copies, chunks in ((1, 1), (20_000, 2)):
+        column = Chunked.of(pl.concat([pl.Series([1.0, None] * copies), pl.Series([3.0])], rechunk=False))
+        assert len(column.chunks) == chunks
+        np.testing.assert_array_equal(np.asarray(column), [1, np.nan] * copies + [3])
 
 
 def test_singles_become_the_decimals_that_were_written():
