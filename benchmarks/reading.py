@@ -1,6 +1,9 @@
 """Billing from a long Parquet or CSV file, against Polars merely reading it.
 
-python -m benchmarks.reading [CUSTOMERS]
+python -m benchmarks.reading [CUSTOMERS ...]
+
+By default it takes 2,000 customers, and then 10,000: more than the reader keeps in memory. The larger needs
+about 14 GB of memory, 5 GB of temporary disk and ten minutes.
 """
 
 import sys
@@ -8,6 +11,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -56,34 +60,34 @@ def bills_of(path: Path) -> pl.DataFrame:
     return bill(read_loads(path, tz=ZONE), TOU_AND_DEMAND.tariff).bills
 
 
-def measure(gaps: str, order: str, path: Path) -> dict[str, object]:
-    plain = pl.read_parquet if path.suffix == ".parquet" else pl.read_csv
-    floor, billed = best_seconds(partial(plain, path), partial(bills_of, path))
-    return {
-        "gaps": gaps,
-        "file": path.suffix[1:],
-        "sorted_by": order,
-        "ms_polars": floor * 1e3,
-        "ms_read_and_bill": billed * 1e3,
-        "over_polars": billed / floor,
-    }
+def measure(loads: Loads, folder: Path) -> Iterator[dict[str, object]]:
+    expected = bill(loads, TOU_AND_DEMAND.tariff).bills
+    for order, path in long_files(loads, folder):
+        found = bills_of(path).sort("customer_id", maintain_order=True)
+        assert_frame_equal(found, expected, check_exact=True)
+        plain = pl.read_parquet if path.suffix == ".parquet" else pl.read_csv
+        floor, billed = best_seconds(partial(plain, path), partial(bills_of, path))
+        yield {
+            "file": path.suffix[1:],
+            "sorted_by": order,
+            "ms_polars": floor * 1e3,
+            "ms_read_and_bill": billed * 1e3,
+            "over_polars": billed / floor,
+        }
 
 
-def main(count: int = 2000) -> None:
-    warnings.filterwarnings("ignore", ".*readings are missing")
-    complete, rows = random_loads(count), []
-    print(f"{count:,} synthetic customer-years, hourly, on {pl.thread_pool_size()} cores.")
+def main(counts: list[int]) -> None:
+    print(f"Synthetic customer-years, hourly, on {pl.thread_pool_size()} cores.")
     print("Polars leaves the stamps of a CSV file as text; ratesim parses them, checks quality and bills.")
     print("The bills from each file are checked equal to those of the same readings in memory.\n")
+    warnings.filterwarnings("ignore", ".*readings are missing")
+    rows = []
     with batch_settings(progress=False), tempfile.TemporaryDirectory() as folder:
-        for gaps, loads in (("none", complete), ("in every customer", with_gaps(complete))):
-            expected = bill(loads, TOU_AND_DEMAND.tariff).bills
-            for order, path in long_files(loads, Path(folder)):
-                found = bills_of(path).sort("customer_id", maintain_order=True)
-                assert_frame_equal(found, expected, check_exact=True)
-                rows.append(measure(gaps, order, path))
+        for count, gaps in product(counts, (False, True)):
+            loads = with_gaps(random_loads(count)) if gaps else random_loads(count)
+            rows += [{"customers": count, "gaps": gaps, **row} for row in measure(loads, Path(folder))]
     print_table(pl.DataFrame(rows))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(list(map(int, sys.argv[1:])) or [2000, 10_000])
