@@ -67,7 +67,8 @@ def _remark(bands: list[Band], timeline: Timeline, remarks: Remarks) -> None:
     spread = []
     for band in bands:
         longer = timeline.step_s < band.track.step_s == band.longest_s
-        spread += [band] * longer
+        if longer:
+            spread.append(band)
         for name, notes in zip(band.ids, band.notes, strict=True):
             for note in sorted(notes - {THINNED} if longer else notes):
                 remarks.add(note, f"customer {name}")

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ratesim.errors import InputError, listing, warn
-from ratesim.inputs.meters.runs import Roster, Runs, Turns
+from ratesim.inputs.meters.runs import Roster, Runs, Turns, starts_if_shared
 from ratesim.inputs.meters.shelf import Shelf, Stored
 from ratesim.inputs.meters.vocabulary import UNITS, Unit
 from ratesim.inputs.meters.zones import ZoneClues
@@ -157,7 +157,7 @@ def _shared(bounds: np.ndarray, timing: dict[str, Chunked]) -> tuple[np.ndarray,
         return bounds[:-1], timing
     kept = bounds[np.flatnonzero(np.diff(repeats, prepend=True, append=True))].reshape(-1, 2).tolist()
     columns = {name: np.concatenate([column[a:b] for a, b in kept]) for name, column in timing.items()}
-    return np.cumsum(np.where(repeats, 0, lengths)) - lengths, columns
+    return starts_if_shared(lengths, repeats), columns
 
 
 def _shared_in_turn(turns: Turns, timing: Unjoined) -> tuple[np.ndarray, Unjoined]:
@@ -168,4 +168,4 @@ def _shared_in_turn(turns: Turns, timing: Unjoined) -> tuple[np.ndarray, Unjoine
         own[column.changes() % len(own)] = True
     rows = np.flatnonzero(own)[:, None] + np.arange(0, turns.rows, len(own))
     rows = rows[rows < turns.rows]
-    return np.cumsum(lengths * own) - lengths, {name: column[rows] for name, column in columns.items()}
+    return starts_if_shared(lengths, ~own), {name: column[rows] for name, column in columns.items()}

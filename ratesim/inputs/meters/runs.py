@@ -56,10 +56,9 @@ class Turns:
 
     def untangled(self, column: Chunked) -> tuple[np.ndarray, np.ndarray]:
         """The cells of a column in the order of customers, and where those of each turn start."""
-        turns, lengths = np.argsort(self.codes), self.lengths
-        places, out = np.empty_like(lengths), np.empty(self.rows, column.dtype)
-        places[turns] = bounds_of(lengths[turns])[:-1]
-        copy_runs(column, len(turns), np.arange(len(turns)), lengths, places, out)
+        lengths, out = self.lengths, np.empty(self.rows, column.dtype)
+        places = starts_in_order(lengths, np.argsort(self.codes))
+        copy_runs(column, len(lengths), np.arange(len(lengths)), lengths, places, out)
         return out, places
 
 
@@ -160,6 +159,18 @@ def _period(ids: pl.Series) -> int:
 def bounds_of(lengths: np.ndarray) -> np.ndarray:
     """Where consecutive runs of these lengths start, and where the last ends."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def starts_in_order(lengths: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Where each run starts, once they are laid end to end in this order."""
+    starts = np.empty(len(lengths), np.int64)
+    starts[order] = bounds_of(lengths[order])[:-1]
+    return starts
+
+
+def starts_if_shared(lengths: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """Where each run starts, if one that repeats the run before is not kept again."""
+    return np.cumsum(np.where(repeats, 0, lengths)) - lengths
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

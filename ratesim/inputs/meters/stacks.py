@@ -8,7 +8,7 @@ import numpy as np
 
 from ratesim.inputs.meters.intake import RUN, Columns, Form, Piece
 from ratesim.inputs.meters.moving import copy_runs
-from ratesim.inputs.meters.runs import bounds_of
+from ratesim.inputs.meters.runs import bounds_of, starts_if_shared, starts_in_order
 from ratesim.inputs.meters.shelf import Shelved, Stored, part_of
 from ratesim.inputs.tables.chunked import Chunked
 from ratesim.inputs.tables.singles import round_singles
@@ -70,9 +70,7 @@ class Stack:
         names = (name for name in shares[0].columns if name != "value")
         timing = {name: _gathered(shares, name, runs["timing"], own, order) for name in names}
         values = _gathered(shares, "value", runs["values"], runs["length"], order)
-        return cls(
-            form, values, bounds_of(readings), timing, np.cumsum(readings * ~follows) - readings, follows
-        )
+        return cls(form, values, bounds_of(readings), timing, starts_if_shared(readings, follows), follows)
 
     def columns(self, low: int, high: int) -> Columns:
         """Those of some customers who follow the first of them; or none, if they have no such readings."""
@@ -88,9 +86,8 @@ def _gathered(
     shares: list[Share], name: str, starts: np.ndarray, lengths: np.ndarray, order: np.ndarray
 ) -> np.ndarray:
     """So much of each run of a column, in this order. The runs are those of the shares, end to end."""
-    bounds, places = bounds_of(lengths[order]), np.empty(len(lengths), np.int64)
-    places[order] = bounds[:-1]
-    out = np.empty(bounds[-1], np.float64 if name == "value" else shares[0].columns[name].dtype)
+    places = starts_in_order(lengths, order)
+    out = np.empty(lengths.sum(), np.float64 if name == "value" else shares[0].columns[name].dtype)
     edges = accumulate((len(share.runs) for share in shares), initial=0)
     for share, (first, end) in zip(shares, pairwise(edges), strict=True):
         own, stride = slice(first, end), share.stride if name == "value" else 1

@@ -139,7 +139,7 @@ class Tracks:
     def lend(self) -> Block:
         """The tracks themselves, if they have only imports, fill the timeline and lie end to end."""
         line = self.timeline
-        whole = (line.start_s, line.step_s, line.start_s + line.step_s * line.count)
+        whole = (line.start_s, line.step_s, line.end_s)
         plain = all(
             (track.start_s, track.step_s, track.end_s) == whole
             and track.export_kwh is track.generation_kwh is None

@@ -8,11 +8,11 @@ from ratesim.jit import Kernel
 DIGITS = 7
 
 _BIAS = 1023
-_DECADES = np.floor((np.arange(2 * _BIAS + 2) - _BIAS) * np.log10(2)).clip(-50, 50)
+_POWERS = np.array([float(f"1e{power}") for power in range(-60, 61)])
+"""Parsed, as raising ten to a power may be a last digit out."""
+_DECADES = np.floor((np.arange(2 * _BIAS + 2) - _BIAS) * np.log10(2)).clip(-50, 50).astype(int)
 """For each exponent that a double can have, the power of ten at or below the least such number."""
-_TABLE = np.array(
-    [[float(f"1e{power:.0f}") for power in (d + 1, DIGITS - 1 - d, DIGITS - 2 - d)] for d in _DECADES]
-)
+_TABLE = _POWERS[60 + np.column_stack([_DECADES + 1, DIGITS - 1 - _DECADES, DIGITS - 2 - _DECADES])]
 """The next power of ten, and what makes a whole number of `DIGITS` below it, and from it on."""
 
 
